@@ -1,0 +1,3 @@
+from cutfeec.cli import main
+
+raise SystemExit(main())

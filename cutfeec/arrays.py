@@ -1,0 +1,74 @@
+"""Array types, and the index manipulations that stand in for loops over cells."""
+
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[Any]
+Indices: TypeAlias = NDArray[Any]
+Mask: TypeAlias = NDArray[np.bool_]
+Sparse: TypeAlias = Any  # scipy.sparse.csr_array, which ships no annotations
+
+INDEX = np.int32
+CHUNK_ENTRIES = 1 << 20
+
+
+def chunks(count: int, entries_each: int = 1, budget: int = CHUNK_ENTRIES) -> Iterator[slice]:
+    """Slices of range(count), each holding about `budget` array entries."""
+    step = max(1, budget // max(1, entries_each))
+    for start in range(0, count, step):
+        yield slice(start, min(start + step, count))
+
+
+def add_rows(target: Floats, sorted_rows: Indices, values: Floats) -> None:
+    """target[row] += value, where rows ascend and may repeat."""
+    starts = np.flatnonzero(np.diff(sorted_rows, prepend=-1))
+    target[sorted_rows[starts]] += np.add.reduceat(values, starts, axis=0)
+
+
+def ragged_range(starts: Indices, stops: Indices) -> Indices:
+    """The concatenation of range(start, stop) over all pairs."""
+    lengths = stops - starts
+    ends = np.cumsum(lengths)
+    total = int(ends[-1]) if len(ends) else 0
+    return np.arange(total) + np.repeat(stops - ends, lengths)
+
+
+def number_keys(keys: Indices) -> tuple[Indices, Indices]:
+    """Number the distinct keys in ascending order: (a position of each, the number of each key)."""
+    order = np.argsort(keys)
+    ordered = keys[order]
+    is_new = np.ones(len(keys), dtype=bool)
+    np.not_equal(ordered[1:], ordered[:-1], out=is_new[1:])
+    del ordered
+    numbers = np.empty(len(keys), dtype=INDEX)
+    numbers[order] = np.cumsum(is_new, dtype=INDEX) - 1
+    return order[is_new], numbers
+
+
+def determinants(matrices: Floats) -> Floats:
+    """Determinants of (..., m, m); up to m = 3 by formula, which is far quicker than LAPACK."""
+    size = matrices.shape[-1]
+    if size == 0:
+        return np.ones(matrices.shape[:-2])
+    if size == 1:
+        return matrices[..., 0, 0]
+    if size > 3:
+        return np.linalg.det(matrices)
+    a = np.moveaxis(matrices, (-2, -1), (0, 1))
+    if size == 2:
+        return a[0, 0] * a[1, 1] - a[0, 1] * a[1, 0]
+    return (
+        a[0, 0] * (a[1, 1] * a[2, 2] - a[1, 2] * a[2, 1])
+        - a[0, 1] * (a[1, 0] * a[2, 2] - a[1, 2] * a[2, 0])
+        + a[0, 2] * (a[1, 0] * a[2, 1] - a[1, 1] * a[2, 0])
+    )
+
+
+def cofactor_vectors(tangents: Floats) -> Floats:
+    """For tangents (..., n-1, n), the vectors c (..., n) with c . v = det[v, tangents]."""
+    size = tangents.shape[-1]
+    minors = [(-1) ** i * determinants(np.delete(tangents, i, axis=-1)) for i in range(size)]
+    return np.stack(minors, axis=-1)

@@ -1,0 +1,150 @@
+"""The `cutfeec` command."""
+
+import argparse
+import json
+import logging
+import os
+import sys
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from cutfeec import __version__
+from cutfeec.errors import InputError, SolveError
+
+_EPILOGUE = """\
+a case file (YAML):
+  problem: hodge_laplace          # or stokes
+  form_degree: 1
+  order: 1
+  domain: {level_set: "x^2 + y^2 - 0.6"}     # negative inside; or {surface: part.stl}
+  mesh: {bounds: [[-1, 1], [-1, 1]], cells: 32}
+  exact: {eta: ["sin(x)*y", "cos(y)"]}       # or give a source: [...]
+  boundary: exact                 # or homogeneous
+
+examples:
+  cutfeec solve case.yaml --set mesh.cells=64 --set order=2 --out run
+  cutfeec spectrum case.yaml --count 12
+  cutfeec init paper && cd paper && snakemake --cores 2
+
+exit status: 0 on success, 2 for bad input, 1 for a solve that failed.
+"""
+_QUIET_SECONDS = 2.0
+
+
+def _parser() -> argparse.ArgumentParser:
+    style = {"epilog": _EPILOGUE, "formatter_class": argparse.RawDescriptionHelpFormatter}
+    parser = argparse.ArgumentParser(
+        "cutfeec",
+        description="Finite element exterior calculus on unfitted meshes.",
+        **style,  # type: ignore[arg-type]
+    )
+    parser.add_argument("--version", action="version", version=f"cutfeec {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, purpose in (
+        ("solve", "Solve the Hodge Laplace or Stokes problem of a case file."),
+        ("spectrum", "Compute the lowest eigenvalues of the Hodge Laplacian."),
+    ):
+        command = commands.add_parser(name, help=purpose, description=purpose, **style)  # type: ignore[arg-type]
+        add = command.add_argument
+        add("case", type=Path, metavar="CASE.yaml", help="the case file")
+        add("--set", action="extend", nargs="+", default=[], metavar="KEY=VALUE",
+            help="override a key, as in mesh.cells=52")  # fmt: skip
+        add("--out", type=Path, metavar="DIR", help="write record.json, solution.vtu, solution.png")
+        add("--json", action="store_true", help="print the record, and nothing else")
+        add("--threads", type=int, metavar="N", help="default: OMP_NUM_THREADS, else 1")
+        if name == "solve":
+            add("--condition", action="store_true", help="estimate the 1-norm condition number")
+        else:
+            add("--count", type=int, default=10, metavar="M", help="how many (default: 10)")
+    purpose = "Write the workflow and its config; `snakemake --cores N` then runs there."
+    commands.add_parser("init", help=purpose, description=purpose).add_argument(
+        "folder", type=Path, metavar="DIR"
+    )
+    return parser
+
+
+def _case_first(words: list[str]) -> list[str]:
+    """Join `--set` to each assignment after it, so that it does not swallow the case file."""
+    result: list[str] = []
+    for word in words:
+        follows_set = bool(result) and result[-1].startswith("--set=")
+        if result[-1:] == ["--set"]:
+            result[-1] = f"--set={word}"
+        elif follows_set and "=" in word and not word.startswith("-"):
+            result.append(f"--set={word}")
+        else:
+            result.append(word)
+    return result
+
+
+def show_progress(after_seconds: float) -> None:
+    """Send progress to standard error once the work has proved long."""
+    start = time.time()
+    handler = logging.StreamHandler(sys.stderr)
+
+    def stamp(record: logging.LogRecord) -> bool:
+        record.elapsed = record.created - start
+        return record.created - start >= after_seconds
+
+    handler.addFilter(stamp)
+    handler.setFormatter(logging.Formatter("[%(elapsed)6.1f s] %(message)s"))
+    logger = logging.getLogger("cutfeec")
+    logger.handlers = [handler]
+    logger.setLevel(logging.INFO)
+
+
+def exit_status(work: Callable[[], object]) -> int:
+    """Do the work, and turn its failure into a message and a status."""
+    try:
+        work()
+    except (InputError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except (SolveError, MemoryError) as error:
+        print(f"error: {str(error) or 'Out of memory.'} No result was written.", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def _run_case(arguments: argparse.Namespace) -> None:
+    if arguments.threads is not None:
+        if arguments.threads < 1:
+            raise InputError("--threads: give a positive number.")
+        os.environ["OMP_NUM_THREADS"] = str(arguments.threads)
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    # The products are small, so our own threads do better than the BLAS's on top of them.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    show_progress(_QUIET_SECONDS)
+    from cutfeec.io.case import parse_overrides, read_case
+    from cutfeec.io.running import run_solve, run_spectrum
+    from cutfeec.io.summary import summarise
+
+    case, out = read_case(arguments.case, parse_overrides(arguments.set)), arguments.out
+    if out is not None:
+        existing = next(folder for folder in (out, *out.parents) if folder.exists())
+        if not existing.is_dir() or not os.access(existing, os.W_OK):
+            raise InputError(f"--out: {existing} is not a folder that can be written to.")
+    if arguments.command == "solve":
+        record = run_solve(case, arguments.condition, out)
+    else:
+        record = run_spectrum(case, arguments.count, out)
+    for warning in record["warnings"]:
+        print(f"warning: {warning}", file=sys.stderr)
+    print(json.dumps(record) if arguments.json else summarise(record))
+
+
+def _init(folder: Path) -> None:
+    from cutfeec.io.project import write_project
+
+    write_project(folder)
+    print(f"Wrote the workflow to {folder}. In that folder, run: snakemake --cores 2")
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(_case_first(list(sys.argv[1:] if words is None else words)))
+    if arguments.command == "init":
+        return exit_status(lambda: _init(arguments.folder))
+    return exit_status(lambda: _run_case(arguments))

@@ -1,0 +1,27 @@
+"""The two ways in which cutfeec refuses to give a result, and its warning."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """The problem as given cannot be solved; the message names the cause."""
+
+
+class SolveError(RuntimeError):
+    """A solver failed its residual check, so there is no result."""
+
+
+class CutfeecWarning(UserWarning):
+    """A result was computed, but may not be the one that was meant."""
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """A sentence that names the choice nearest to `word`, or lists them all."""
+    options = list(choices)
+    nearest = get_close_matches(word, options, n=1, cutoff=0.6)
+    return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(options)}."
+
+
+def format_point(point: Iterable[float]) -> str:
+    return "(" + ", ".join(f"{coordinate:.6g}" for coordinate in point) + ")"

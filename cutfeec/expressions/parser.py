@@ -1,0 +1,140 @@
+"""Text to expression graphs, through a whitelist of Python's syntax tree. Nothing is executed."""
+
+import ast
+import math
+import operator
+import re
+import warnings
+from collections.abc import Mapping
+from functools import reduce
+from itertools import accumulate
+
+from cutfeec.errors import InputError, suggestion
+from cutfeec.expressions.graph import Expression, apply, constant, coordinate
+from cutfeec.limits import MAX_EXPRESSION_DEPTH, MAX_EXPRESSION_LENGTH
+
+COORDINATES = "xyzw"
+FUNCTIONS = {
+    **dict.fromkeys(["sqrt", "abs", "exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh"], 1),
+    **dict.fromkeys(["atan2", "min", "max"], 2),
+}
+_OPERATORS = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: lambda a, b: apply("divide", a, b),
+    ast.Pow: operator.pow,
+}
+_TYPOGRAPHY = str.maketrans(
+    {
+        "^": "**",
+        "\N{MINUS SIGN}": "-",
+        "\N{EN DASH}": "-",
+        "\N{MULTIPLICATION SIGN}": "*",
+        "\N{GREEK SMALL LETTER PI}": "pi",
+    }
+)
+_IDENTIFIER = re.compile(r"(?<![\w.])[a-z_]\w*")
+# Put before every name, so that a parameter may be called `lambda` although Python reserves it.
+_PREFIX = "_"
+
+
+def parse(
+    text: str | float, dimension: int, key: str, parameters: Mapping[str, float] | None = None
+) -> Expression:
+    """The expression that `text` spells, in `dimension` coordinates. Errors name `key`."""
+    names = {name: constant(value) for name, value in (parameters or {}).items()}
+    names["pi"] = constant(math.pi)
+    names |= {name: coordinate(axis) for axis, name in enumerate(COORDINATES[:dimension])}
+    try:
+        if isinstance(text, bool) or not isinstance(text, str | int | float):
+            raise InputError("expected a number or an expression.")
+        return _build(_syntax_tree(str(text)), names)
+    except InputError as error:
+        shown = str(text) if len(str(text)) <= 80 else str(text)[:77] + "..."
+        raise InputError(f"{key}: cannot read {shown!r}: {error}") from None
+
+
+def _syntax_tree(text: str) -> ast.expr:
+    if len(text) > MAX_EXPRESSION_LENGTH:
+        raise InputError(f"it is longer than the limit of {MAX_EXPRESSION_LENGTH} characters.")
+    source = " ".join(text.lower().translate(_TYPOGRAPHY).split())
+    depths = accumulate((character == "(") - (character == ")") for character in source)
+    if max(depths, default=0) > MAX_EXPRESSION_DEPTH:
+        raise InputError(f"its brackets nest deeper than the limit of {MAX_EXPRESSION_DEPTH}.")
+    if stray := re.search(r"[^a-z0-9_+\-*/(),. ]", source):
+        raise InputError(f"the character {stray.group()!r} is not allowed in an expression.")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return ast.parse(_IDENTIFIER.sub(rf"{_PREFIX}\g<0>", source), mode="eval").body
+    except (SyntaxError, ValueError):
+        if re.search(r"\d,\d", source):
+            raise InputError("it is not a formula. Write a decimal comma as a point.") from None
+        raise InputError("it is not a formula. Check the brackets, and write 2x as 2*x.") from None
+    except (RecursionError, MemoryError):
+        raise InputError("it chains more operations than the parser's limit.") from None
+
+
+def _build(tree: ast.expr, names: Mapping[str, Expression]) -> Expression:
+    """Convert without recursion: a long sum is a deep tree."""
+    parents_first = [tree]
+    for node in parents_first:
+        parents_first.extend(_operands(node))
+    built: dict[ast.expr, Expression] = {}
+    for node in reversed(parents_first):
+        result = _convert(node, [built[operand] for operand in _operands(node)], names)
+        if result.is_constant and not math.isfinite(result.value):
+            raise InputError("a constant in it is undefined or above the limit of 1.8e308.")
+        built[node] = result
+    return built[tree]
+
+
+def _operands(node: ast.expr) -> list[ast.expr]:
+    match node:
+        case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
+            return [left, right]
+        case ast.UnaryOp(ast.UAdd() | ast.USub(), operand):
+            return [operand]
+        case ast.Call(ast.Name(), arguments, []):
+            return arguments
+        case ast.Name() | ast.Constant(int() | float()):
+            return []
+        case ast.Tuple():
+            raise InputError("it has a comma outside a function. Write a decimal comma as a point.")
+        case ast.Attribute():
+            raise InputError("an attribute is not allowed in an expression.")
+    raise InputError("only numbers, coordinates, + - * / ^ and the listed functions are allowed.")
+
+
+def _convert(
+    node: ast.expr, operands: list[Expression], names: Mapping[str, Expression]
+) -> Expression:
+    match node:
+        case ast.BinOp(op=op):
+            return _OPERATORS[type(op)](*operands)
+        case ast.UnaryOp(op=sign):
+            return -operands[0] if isinstance(sign, ast.USub) else operands[0]
+        case ast.Call(func=ast.Name(id=name)):
+            return _call(name.removeprefix(_PREFIX), operands)
+        case ast.Name(id=prefixed):
+            name = prefixed.removeprefix(_PREFIX)
+            if name not in names:
+                raise InputError(f"'{name}' is not a known name here. {suggestion(name, names)}")
+            return names[name]
+    assert isinstance(node, ast.Constant)
+    assert isinstance(node.value, int | float)
+    return constant(node.value if node.value < 1e308 else math.inf)
+
+
+def _call(name: str, arguments: list[Expression]) -> Expression:
+    if name not in FUNCTIONS:
+        raise InputError(f"'{name}' is not a listed function. {suggestion(name, FUNCTIONS)}")
+    if name in ("min", "max") and len(arguments) >= 2:
+        return reduce(lambda a, b: apply(name, a, b), arguments)
+    if len(arguments) != FUNCTIONS[name]:
+        raise InputError(
+            f"{name} takes {FUNCTIONS[name]} argument(s), not {len(arguments)}. "
+            "Write any decimal comma as a point."
+        )
+    return apply(name, *arguments)

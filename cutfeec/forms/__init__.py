@@ -1,0 +1,1 @@
+"""Finite element spaces of differential forms, with their derivatives and ghost products."""

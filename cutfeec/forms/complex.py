@@ -1,0 +1,183 @@
+"""The discrete de Rham complex with its ghost products: every matrix that a scheme needs."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from math import factorial
+
+import numpy as np
+from scipy import sparse
+
+from cutfeec.arrays import INDEX, Floats, Indices, Mask, Sparse
+from cutfeec.errors import InputError
+from cutfeec.forms.assembly import LocalMatrices, assemble
+from cutfeec.forms.element import element
+from cutfeec.forms.exterior import compound
+from cutfeec.forms.penalty import penalty_products, penalty_root
+from cutfeec.forms.physical import CutMoments, physical_products, whole_cell_products
+from cutfeec.forms.polynomials import PolynomialForms
+from cutfeec.forms.space import Space
+from cutfeec.geometry.domain import CutDomain
+from cutfeec.geometry.stabilisation import Stabilisation, stabilised_facets
+from cutfeec.limits import require_memory
+
+_SENSITIVE_DEGREE = 3
+
+
+class GhostComplex:
+    """Spaces of every form degree on a cut domain; `orders[k]` is that of the k-forms.
+
+    Matrices are built when first asked for, and kept by name in `matrices`.
+    """
+
+    def __init__(self, domain: CutDomain, orders: list[int], stabilisation: Stabilisation) -> None:
+        n = domain.dimension
+        default_weights = "paper" if min(orders) == 1 else "taylor"
+        self.domain, self.dimension, self.orders = domain, n, orders
+        self.stabilisation = replace(
+            stabilisation, weights=stabilisation.weights or default_weights
+        )
+        self.stabilised = stabilised_facets(domain, stabilisation)
+        self.matrices: dict[str, Sparse] = {}
+        self._spaces = [
+            Space(domain, element(n, k, orders[k], orders[max(k - 1, 0)])) for k in range(n + 1)
+        ]
+        self._moments: CutMoments | None = None
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.domain.warnings + self.stabilised.warnings
+
+    @property
+    def length(self) -> float:
+        return self.domain.diameter
+
+    @property
+    def is_stabilised(self) -> bool:
+        penalised = self.stabilisation.facets != "none" and self.stabilisation.mu > 0
+        return (penalised and not self.stabilised.warnings) or not self.domain.is_cut.any()
+
+    def space(self, k: int) -> Space:
+        if not 0 <= k <= self.dimension:
+            raise InputError(f"form_degree: must be from 0 to {self.dimension}, not {k}.")
+        return self._spaces[k]
+
+    def size(self, k: int) -> int:
+        """The dimension of the space of k-forms."""
+        return self.space(k).size
+
+    def derivative(self, k: int) -> Sparse:
+        """The exterior derivative from k-forms to (k+1)-forms. Its entries are 0, 1 and -1."""
+        return self._kept(
+            f"derivative{k}", lambda: self.space(k).derivative_into(self.space(k + 1))
+        )
+
+    def mass(self, k: int) -> Sparse:
+        """The Gram matrix of the ghost product of k-forms: `physical_mass` plus `penalty`."""
+        space = self.space(k)
+        return self._kept(f"mass{k}", lambda: self._ghost(space, space.element.basis, space.size))
+
+    def physical_mass(self, k: int) -> Sparse:
+        """The L2 product over the physical domain."""
+        space = self.space(k)
+        return assemble(self._physical(space, space.element.basis), space.size)
+
+    def penalty(self, k: int) -> Sparse:
+        """The ghost penalty."""
+        space = self.space(k)
+        return assemble(self._penalty(space, space.element.basis), space.size)
+
+    def active_mass(self, k: int) -> Sparse:
+        """The L2 product over the whole active mesh."""
+        space, cells = self.space(k), np.arange(len(self.domain.fractions))
+        return assemble([whole_cell_products(space, space.element.basis, cells)], space.size)
+
+    def stiffness(self, k: int) -> Sparse:
+        """D' M[k+1] D, assembled from the derivatives of the basis, so without M[k+1]."""
+        space = self.space(k)
+        if k == self.dimension:
+            return sparse.csr_array((space.size, space.size))
+        forms = space.element.d_basis
+        return self._kept(f"stiffness{k}", lambda: self._ghost(space, forms, space.size))
+
+    def mass_times(self, k: int, vector: Floats) -> Floats:
+        """mass(k) @ vector, with less round-off at high order."""
+        if self.orders[max(k - 1, 0)] < _SENSITIVE_DEGREE:
+            return self.mass(k) @ vector
+        return self._factored_times(f"mass{k}", self.space(k), self.space(k).element.basis, vector)
+
+    def stiffness_times(self, k: int, vector: Floats) -> Floats:
+        """stiffness(k) @ vector, with less round-off at high order."""
+        if self.orders[k] < _SENSITIVE_DEGREE or k == self.dimension:
+            return self.stiffness(k) @ vector
+        space = self.space(k)
+        return self._factored_times(f"stiffness{k}", space, space.element.d_basis, vector)
+
+    def cocycles(self, k: int) -> Floats:
+        """Closed k-forms (size, b_k) that span the cohomology of the active mesh."""
+        count = self.domain.betti[k]
+        require_memory(32.0 * count * self.size(k), f"A basis of {count} harmonic forms")
+        result = np.zeros((self.size(k), count))
+        if count:
+            result[: self.whitney_size(k)] = self.domain.cohomology.degree(k).cocycles.toarray()
+        return result
+
+    def whitney_size(self, k: int) -> int:
+        return self.space(k).whitney_size
+
+    def leading_size(self, k: int) -> int:
+        return self.space(k).leading_size
+
+    def free_dofs(self, k: int) -> Mask:
+        """Marks the leading basis forms that span a complement of the closed k-forms."""
+        free = np.ones(self.leading_size(k), dtype=bool)
+        free[: self.whitney_size(k)] = self.domain.cohomology.degree(k).free
+        return free
+
+    def nodal_laplacian(self) -> Sparse:
+        """The stiffness matrix of the piecewise linear functions."""
+        if self.orders[0] == 1:
+            return self.stiffness(0)
+        linear = Space(self.domain, element(self.dimension, 0, 1, 1))
+        return self._kept("nodal", lambda: self._ghost(linear, linear.element.d_basis, linear.size))
+
+    def nodal_interpolation(self, k: int) -> tuple[Sparse, Floats]:
+        """(S, w): a piecewise linear form v (vertices, C) has Whitney coefficients (S v * w).sum(1)."""
+        faces, points = self.domain.complex.vertices(k), self.domain.mesh.points
+        starts = np.arange(0, faces.size + 1, k + 1, dtype=INDEX)
+        summing = sparse.csr_array(
+            (np.ones(faces.size), faces.ravel(), starts), (len(faces), len(points))
+        )
+        edges = points[faces[:, 1:]] - points[faces[:, :1]]
+        return summing, compound(edges, k)[:, 0] / factorial(k + 1)
+
+    def _kept(self, name: str, build: Callable[[], Sparse]) -> Sparse:
+        if name not in self.matrices:
+            self.matrices[name] = build()
+        return self.matrices[name]
+
+    def _factored_times(
+        self, name: str, space: Space, forms: PolynomialForms, vector: Floats
+    ) -> Floats:
+        """The penalty J' J on high derivatives dwarfs the physical part, and the round-off in its
+        entries hides smooth errors. J' (J v) has its round-off only where the penalty acts."""
+        physical = self._kept(
+            f"{name}_physical", lambda: assemble(self._physical(space, forms), space.size)
+        )
+        jumps = self._kept(
+            f"{name}_jumps",
+            lambda: penalty_root(space, forms, self.stabilised.facets, self.stabilisation),
+        )
+        return physical @ vector + jumps.T @ (jumps @ vector)
+
+    def _ghost(self, space: Space, forms: PolynomialForms, size: int) -> Sparse:
+        return assemble(self._physical(space, forms) + self._penalty(space, forms), size)
+
+    def _physical(self, space: Space, forms: PolynomialForms) -> list[LocalMatrices]:
+        items = len(self.domain.fractions) + 3 * len(self.stabilised.facets)
+        require_memory(20.0 * items * len(forms) ** 2, f"Order {space.element.order} on this mesh")
+        if self._moments is None or self._moments.degree < forms.degree:
+            self._moments = CutMoments(self.domain, max(forms.degree, min(self.orders)))
+        return physical_products(space, forms, self._moments)
+
+    def _penalty(self, space: Space, forms: PolynomialForms) -> list[LocalMatrices]:
+        return penalty_products(space, forms, self.stabilised.facets, self.stabilisation)

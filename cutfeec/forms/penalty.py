@@ -1,0 +1,127 @@
+"""The ghost penalty: s(u, v) = mu sum_F sum_l h^(2l+1) ([d_n^l u], [d_n^l v])_F.
+
+The tangential and normal traces of the paper's Section 5.2 add up to the full jump of every
+Cartesian component (its Remark 5), which is what is integrated here.
+"""
+
+from collections.abc import Iterator
+from math import factorial
+
+import numpy as np
+from scipy import sparse
+
+from cutfeec.arrays import INDEX, Floats, Indices, Sparse, chunks
+from cutfeec.forms.assembly import LocalMatrices
+from cutfeec.forms.polynomials import PolynomialForms, mean_products, partials
+from cutfeec.forms.space import Space
+from cutfeec.geometry.rules import multi_indices
+from cutfeec.geometry.stabilisation import Stabilisation
+from cutfeec.mesh.simplices import diameters
+
+
+def penalty_weight(settings: Stabilisation, length: Floats, level: int) -> Floats:
+    """The factor on the jump of the normal derivative of order `level`."""
+    taylor = (2 * level + 1) * factorial(level) ** 2 if settings.weights == "taylor" else 1
+    return settings.mu * length ** (2 * level + 1) / taylor
+
+
+def penalty_products(
+    space: Space, forms: PolynomialForms, facets: Indices, settings: Stabilisation
+) -> list[LocalMatrices]:
+    """One matrix a facet, on the union of the two cells' degrees of freedom."""
+    if not len(facets) or settings.mu == 0:
+        return []
+    return [LocalMatrices(*_by_facet(space, forms, facets, settings, squared=True))]
+
+
+def penalty_root(
+    space: Space, forms: PolynomialForms, facets: Indices, settings: Stabilisation
+) -> Sparse:
+    """The weighted jumps J (modes, size), so that the penalty is J' J."""
+    if not len(facets) or settings.mu == 0:
+        return sparse.csr_array((0, space.size))
+    dofs, table, kind = _by_facet(space, forms, facets, settings, squared=False)
+    _, width, modes = table.shape
+    values, columns = table.transpose(0, 2, 1)[kind].ravel(), np.tile(dofs, modes).ravel()
+    starts = np.arange(0, len(values) + 1, width)
+    return sparse.csr_array((values, columns, starts), (len(dofs) * modes, space.size))
+
+
+def _by_facet(
+    space: Space, forms: PolynomialForms, facets: Indices, settings: Stabilisation, squared: bool
+) -> tuple[Indices, Floats, Indices]:
+    """Each facet's degrees of freedom, a table of jumps or their products, and each facet's kind."""
+    complex_, shapes = space.domain.complex, space.domain.mesh.shapes
+    pairs = complex_.facet_to_cells[facets]
+    opposite = (complex_.cell_to_facets[pairs] == facets[:, None, None]).argmax(axis=2)
+    corners = complex_.dimension + 1
+    arrangement = opposite[:, 0] * corners + opposite[:, 1]
+    dofs, tables, kinds = [], [], []
+    for code in np.unique(arrangement):
+        cells = pairs[arrangement == code]
+        first, second = (space.dofs(forms, cells[:, side]) for side in (0, 1))
+        shared = first[0][:, None] == second[0]
+        own = ~shared.any(axis=0)
+        slots = np.where(own, len(forms) + np.cumsum(own) - 1, shared.argmax(axis=0))
+        keys = shapes.of_cell[cells] @ np.array([len(shapes.volumes), 1])
+        _, examples, kind = np.unique(keys, return_index=True, return_inverse=True)
+        dofs.append(np.hstack([first, second[:, own]]))
+        kinds.append(kind + sum(map(len, tables)))
+        for part in chunks(len(examples), 4 * forms.coefficients.size):
+            sides = divmod(int(code), corners)
+            jumps = _jumps(space, forms, cells[examples[part]], sides, slots, settings)
+            tables.append(jumps @ jumps.transpose(0, 2, 1) if squared else jumps)
+    return np.vstack(dofs), np.vstack(tables), np.concatenate(kinds).astype(INDEX)
+
+
+def _jumps(
+    space: Space,
+    forms: PolynomialForms,
+    cells: Indices,
+    opposite: tuple[int, int],
+    slots: Indices,
+    settings: Stabilisation,
+) -> Floats:
+    """(m, dofs, modes) for cell pairs (m, 2); `slots` places the second cell's forms among the first one's."""
+    mesh, n = space.domain.mesh, forms.dimension
+    shape = mesh.shapes.of_cell[cells[:, 0]]
+    normal = mesh.shapes.gradients[shape, opposite[0]]
+    steepness = np.linalg.norm(normal, axis=1)
+    area = n * mesh.shapes.volumes[shape] * steepness
+    if settings.length == "facet":
+        length = diameters(mesh.points[np.delete(mesh.sorted_cells[cells[:, 0]], opposite[0], 1)])
+    else:
+        length = np.full(len(cells), settings.length)
+    normal = normal / steepness[:, None]
+    traces = [_normal_derivatives(space, forms, cells[:, s], opposite[s], normal) for s in (0, 1)]
+    size = max(len(forms), slots.max() + 1)
+    columns = []
+    for level, (first, second) in enumerate(zip(*traces, strict=True)):
+        jump = np.zeros((len(cells), size, first.shape[2]))
+        jump[:, : len(forms)] = first
+        jump[:, slots] -= second
+        columns.append(
+            jump * np.sqrt(area * penalty_weight(settings, length, level))[:, None, None]
+        )
+    return np.concatenate(columns, axis=2)
+
+
+def _normal_derivatives(
+    space: Space, forms: PolynomialForms, cells: Indices, opposite: int, normal: Floats
+) -> Iterator[Floats]:
+    """For each order, (m, forms, modes): Cartesian components in an orthonormal facet basis."""
+    n, count = forms.dimension, len(cells)
+    rates = space.domain.mesh.barycentric_steps(cells, normal[:, None])[:, 0]
+    cartesian = forms.coefficients.reshape(-1, forms.coefficients.shape[2]) @ space.frames(
+        forms, cells
+    )
+    current = cartesian.reshape(count, *forms.coefficients.shape).transpose(0, 1, 3, 2)
+    current = current.reshape(count, -1, current.shape[3])
+    for degree in range(forms.degree, -1, -1):
+        on_facet = multi_indices(n + 1, degree)[:, opposite] == 0
+        trace = np.tensordot(
+            current[..., on_facet], np.linalg.cholesky(mean_products(n, degree)), 1
+        )
+        yield trace.reshape(count, len(forms), -1)
+        if degree:
+            current = current @ np.tensordot(rates, partials(n + 1, degree), axes=1)

@@ -1,0 +1,100 @@
+"""Polynomial forms on a simplex, in homogeneous barycentric monomials."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+from math import factorial, prod
+
+import numpy as np
+
+from cutfeec.arrays import Floats
+from cutfeec.forms.exterior import wedge_signs
+from cutfeec.geometry.rules import multi_indices
+
+
+@cache
+def monomial_numbers(variables: int, degree: int) -> dict[tuple[int, ...], int]:
+    return {tuple(alpha): i for i, alpha in enumerate(multi_indices(variables, degree).tolist())}
+
+
+def monomials(barycentric: Floats, degree: int) -> Floats:
+    """Values (..., monomials, Q) at points (..., variables, Q)."""
+    variables = barycentric.shape[-2]
+    values = barycentric if degree else np.ones_like(barycentric[..., :1, :])
+    for current in range(2, degree + 1):
+        # In this order, those that begin with variable v are v times a tail of the degree below.
+        tails = [len(multi_indices(variables - v, current - 1)) for v in range(variables)]
+        products = [barycentric[..., v, None, :] * values[..., -t:, :] for v, t in enumerate(tails)]
+        values = np.concatenate(products, axis=-2)
+    return values
+
+
+@cache
+def mean_products(variables: int, degree: int) -> Floats:
+    """The mean over the simplex of the product of any two monomials."""
+    exponents, d = multi_indices(variables, degree), variables - 1
+    factorials = [[prod(map(factorial, a + b)) for b in exponents] for a in exponents]
+    return np.array(factorials, dtype=float) * factorial(d) / factorial(d + 2 * degree)
+
+
+@cache
+def partials(variables: int, degree: int) -> Floats:
+    """(variables, monomials, monomials of degree - 1): the derivative by each variable."""
+    lower = monomial_numbers(variables, degree - 1)
+    result = np.zeros((variables, len(multi_indices(variables, degree)), len(lower)))
+    for alpha, row in monomial_numbers(variables, degree).items():
+        for v in np.flatnonzero(alpha):
+            result[v, row, lower[(*alpha[:v], alpha[v] - 1, *alpha[v + 1 :])]] = alpha[v]
+    return result
+
+
+@cache
+def elevation(variables: int, degree: int, target: int) -> Floats:
+    """Writes each monomial in those of degree `target`, using that the variables sum to 1."""
+    if degree == target:
+        return np.eye(len(multi_indices(variables, degree)))
+    return elevation(variables, degree, target - 1) @ (partials(variables, target) > 0).sum(0).T
+
+
+def reference_gradients(dimension: int) -> Floats:
+    """d(lambda_0), ..., d(lambda_n) in the basis d(lambda_1), ..., d(lambda_n)."""
+    return np.vstack([-np.ones(dimension), np.eye(dimension)])
+
+
+@dataclass(frozen=True, eq=False)
+class PolynomialForms:
+    """k-forms on an n-simplex, with coefficients (forms, monomials, components).
+
+    The components are those of the wedge products of d(lambda_1), ..., d(lambda_n).
+    """
+
+    dimension: int
+    form_degree: int
+    degree: int
+    coefficients: Floats
+
+    def __len__(self) -> int:
+        return len(self.coefficients)
+
+    def with_coefficients(self, coefficients: Floats) -> PolynomialForms:
+        return PolynomialForms(self.dimension, self.form_degree, self.degree, coefficients)
+
+    def combined(self, weights: Floats) -> PolynomialForms:
+        return self.with_coefficients(np.tensordot(weights, self.coefficients, axes=1))
+
+    def elevated(self, degree: int) -> PolynomialForms:
+        lift = elevation(self.dimension + 1, self.degree, degree)
+        return PolynomialForms(self.dimension, self.form_degree, degree, lift.T @ self.coefficients)
+
+    def d(self) -> PolynomialForms:
+        n, k = self.dimension, self.form_degree
+        slopes = np.tensordot(reference_gradients(n).T, partials(n + 1, self.degree), axes=1)
+        result = np.einsum(
+            "fac,iab,icj->fbj", self.coefficients, slopes, wedge_signs(n, k), optimize=True
+        )
+        return PolynomialForms(n, k + 1, self.degree - 1, result)
+
+    def at(self, barycentric: Floats) -> Floats:
+        """Values (forms, components, Q) at points (n+1, Q)."""
+        return self.coefficients.transpose(0, 2, 1) @ monomials(barycentric, self.degree)

@@ -1,0 +1,77 @@
+"""scikit-fem bases on a cut domain, for users' own weak forms."""
+
+from dataclasses import dataclass
+from math import factorial
+from typing import Any
+
+import numpy as np
+
+from cutfeec.arrays import Floats, Indices
+from cutfeec.errors import InputError
+from cutfeec.forms.complex import GhostComplex
+from cutfeec.geometry.domain import CutDomain
+from cutfeec.geometry.quadrature import volume_batches
+
+
+@dataclass(frozen=True, eq=False)
+class SkfemBases:
+    """`cells` integrates over the physical domain. `facets` are the two sides of the stabilised
+    facets, with one normal; the list is empty if there are none. All share the active `mesh`."""
+
+    mesh: Any
+    cells: Any
+    facets: list[Any]
+
+
+def skfem_mesh(domain: CutDomain) -> Any:
+    """The active mesh. Its cells are sorted, which scikit-fem's higher-order elements need."""
+    import skfem
+
+    kinds = {2: skfem.MeshTri, 3: skfem.MeshTet}
+    if domain.dimension not in kinds:
+        raise InputError("scikit-fem bases are available in 2D and 3D.")
+    points, cells = domain.mesh.points.T, domain.mesh.sorted_cells.T
+    return kinds[domain.dimension](np.ascontiguousarray(points), np.ascontiguousarray(cells))
+
+
+def matching_rows(rows: Indices, ours: Indices) -> Indices:
+    """For each of our simplices, in lexicographic order, its number among `rows` (count, d+1)."""
+    ordered = np.sort(rows, axis=1)
+    numbers = np.lexsort(ordered.T[::-1])
+    assert np.array_equal(ordered[numbers], ours)
+    return numbers
+
+
+def skfem_bases(spaces: GhostComplex, element: Any, degree: int | None = None) -> SkfemBases:
+    """Bases for a scikit-fem element, with quadrature of `degree` (default: twice the element's)."""
+    import skfem
+
+    domain = spaces.domain
+    mesh, degree = skfem_mesh(domain), 2 * element.maxdeg if degree is None else degree
+    owners, points, weights = _uniform_rules(domain, degree)
+    cells = skfem.CellBasis(mesh, element, elements=owners, quadrature=(points, weights))
+    ours = domain.complex.vertices(domain.dimension - 1)
+    facets = matching_rows(mesh.facets.T, ours)[spaces.stabilised.facets]
+    sides = [
+        skfem.InteriorFacetBasis(mesh, element, facets=facets, side=side, intorder=degree)
+        for side in ((0, 1) if len(facets) else ())
+    ]
+    return SkfemBases(mesh, cells, sides)
+
+
+def _uniform_rules(domain: CutDomain, degree: int) -> tuple[Indices, Floats, Floats]:
+    """Owners (m,), reference points (n, m, Q) and weights (m, Q); longer rules take several rows."""
+    n, volumes = domain.dimension, domain.mesh.volumes
+    batches = [make() for make in volume_batches(domain, degree)]
+    width = batches[0].weights.shape[1]
+    owners, points, weights = [], [], []
+    for batch in batches:
+        count, length = batch.weights.shape
+        padding = (0, -length % width)
+        reference = np.broadcast_to(batch.barycentric, (count, n + 1, length))[:, 1:]
+        reference = np.pad(reference, [(0, 0), (0, 0), padding], mode="edge")
+        points.append(reference.transpose(1, 0, 2).reshape(n, -1, width))
+        scaled = batch.weights / (factorial(n) * volumes[batch.cells, None])
+        weights.append(np.pad(scaled, [(0, 0), padding]).reshape(-1, width))
+        owners.append(np.repeat(batch.cells, reference.shape[2] // width))
+    return np.concatenate(owners), np.concatenate(points, axis=1), np.concatenate(weights)

@@ -1,0 +1,95 @@
+"""A finite element space of k-forms on the active mesh."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from cutfeec.arrays import INDEX, Floats, Indices, Sparse
+from cutfeec.forms.element import Element, Layout
+from cutfeec.forms.exterior import compound
+from cutfeec.forms.polynomials import PolynomialForms, monomials
+from cutfeec.geometry.domain import CutDomain
+from cutfeec.mesh.complex import SimplicialComplex
+
+
+def global_size(complex_: SimplicialComplex, layout: Layout) -> int:
+    return sum(complex_.counts[d] * count for d, count in layout)
+
+
+def number_dofs(complex_: SimplicialComplex, layout: Layout) -> Indices:
+    """(cells, local size): global numbers run block by block, and within one face by face."""
+    if len(layout) == 1 and layout[0][1] == 1:
+        return complex_.cell_to[layout[0][0]]
+    blocks = []
+    for block, (d, count) in enumerate(layout):
+        first = global_size(complex_, layout[:block]) + complex_.cell_to[d][..., None] * count
+        blocks.append((first + np.arange(count, dtype=INDEX)).reshape(len(first), -1))
+    return np.hstack(blocks)
+
+
+class Space:
+    """Coefficients are ordered: Whitney forms, other leading forms, closed higher-order forms."""
+
+    def __init__(self, domain: CutDomain, element: Element) -> None:
+        self.domain, self.element = domain, element
+        self.form_degree = element.form_degree
+        self.size = global_size(domain.complex, element.layout)
+        self.leading_size = global_size(domain.complex, element.leading_layout)
+        self.whitney_size = domain.complex.counts[self.form_degree]
+        self._frames: dict[int, Floats] = {}
+
+    @cached_property
+    def cell_to_dofs(self) -> Indices:
+        return number_dofs(self.domain.complex, self.element.layout)
+
+    def dofs(self, forms: PolynomialForms, cells: Indices) -> Indices:
+        """(m, forms): the numbers that go with the element's `basis` or `d_basis`."""
+        return self.cell_to_dofs[cells, : len(forms)]
+
+    def frames(self, forms: PolynomialForms, cells: Indices) -> Floats:
+        """(m, C, C): row I holds the Cartesian components of d(lambda)_I."""
+        shapes, k = self.domain.mesh.shapes, forms.form_degree
+        if k not in self._frames:
+            self._frames[k] = compound(shapes.gradients[:, 1:], k)
+        return self._frames[k][shapes.of_cell[cells]]
+
+    def derivative_into(self, target: Space) -> Sparse:
+        """The matrix of d: the incidences on Whitney forms, and Z onto d Z."""
+        incidence = self.domain.complex.coboundary(self.form_degree)
+        if (target.size, self.size) == incidence.shape:
+            return incidence
+        incidence.resize(target.size, self.size)
+        steps = np.arange(self.leading_size - self.whitney_size, dtype=INDEX)
+        positions = (target.leading_size + steps, self.whitney_size + steps)
+        return incidence + sparse.csr_array((np.ones(len(steps)), positions), incidence.shape)
+
+    def values(
+        self, forms: PolynomialForms, coefficients: Floats, cells: Indices, barycentric: Floats
+    ) -> Floats:
+        """Cartesian components (C, m, Q) at points (m, n+1, Q), or shared points (n+1, Q)."""
+        _, count, components = forms.coefficients.shape
+        local = coefficients[self.dofs(forms, cells)] @ forms.coefficients.reshape(len(forms), -1)
+        local = local.reshape(len(cells), count, components)
+        if forms.form_degree:
+            local = local @ self.frames(forms, cells)
+        powers = monomials(barycentric, forms.degree)
+        if powers.ndim == 2:
+            rows = local.transpose(2, 0, 1).reshape(-1, count)
+            return (rows @ powers).reshape(components, len(cells), -1)
+        return np.einsum("mac,maq->cmq", local, powers, optimize=count > 4)
+
+    def tested(
+        self, forms: PolynomialForms, weighted: Floats, cells: Indices, barycentric: Floats
+    ) -> Floats:
+        """The transpose of `values`: sums (m, forms) of weighted (C, m, Q) times each form."""
+        powers = np.swapaxes(monomials(barycentric, forms.degree), -1, -2)
+        if powers.ndim == 2:
+            moments = np.tensordot(weighted, powers, axes=1).transpose(1, 0, 2)
+        else:
+            moments = weighted.transpose(1, 0, 2) @ powers
+        if forms.form_degree:
+            moments = self.frames(forms, cells) @ moments
+        return np.tensordot(moments, forms.coefficients, axes=((2, 1), (1, 2)))

@@ -1,0 +1,1 @@
+"""Level sets, the cut, its quadrature and the stabilised facets."""

@@ -1,0 +1,187 @@
+"""Fit polynomial patches to the zero set of a level set.
+
+Corners are the true crossings of the mesh edges. A patch edge that lies in a mesh facet bends
+within that facet's plane. So neighbouring cells meet exactly where their finite element traces
+agree, and Green's formula holds to round-off on the curved domain.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cutfeec.arrays import Floats, Indices, Mask, cofactor_vectors
+from cutfeec.geometry import bulges
+from cutfeec.geometry.clipping import Clipped, interface
+from cutfeec.geometry.rules import lattice, simplex_rule
+from cutfeec.mesh.simplices import PointFunction, diameters
+
+ROUND_OFF = 1e-12  # relative to the size of a cell
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Patches (`layout`) in physical space: corners (m, n, n), bulge (m, modes, n).
+
+    `size` (m,) is the diameter of each patch's simplex, `slope` (m, n) the level set's gradient.
+    """
+
+    layout: Clipped
+    crossings: Floats
+    corners: Floats
+    bulge: Floats
+    size: Floats
+    slope: Floats
+
+    def points(self, xi: Floats, order: int) -> Floats:
+        """(m, Q, n) at barycentric points (n, Q) of the patches."""
+        return xi.T @ self.corners + bulges.bulge_modes(xi, order).T @ self.bulge
+
+
+def evaluate(level_set: PointFunction, points: Floats) -> Floats:
+    """The level set (...) at points (..., n)."""
+    if not points.size:
+        return np.empty(points.shape[:-1])
+    flat = np.ascontiguousarray(points.reshape(-1, points.shape[-1]).T)
+    return level_set(flat).reshape(points.shape[:-1])
+
+
+def fit_patches(
+    level_set: PointFunction, corners: Floats, values: Floats, order: int, straight: Mask | None
+) -> Fit:
+    """Patches in simplices with corners (cells, n+1, n) and level set values (cells, n+1).
+
+    `straight` (patches, edges) marks the patch edges that must not bend.
+    """
+    n = corners.shape[-1]
+    layout = interface(values < 0)
+    crossings = _true_crossings(level_set, corners, values)
+    ends = layout.positions(corners, crossings)
+    size = diameters(corners)[layout.source]
+    bulge = np.zeros((len(ends), bulges.mode_count(n, order), n))
+    fit = Fit(layout, crossings, ends, bulge, size, _gradient(level_set, ends.mean(axis=1), size))
+    for edge, (a, b) in enumerate(bulges.patch_edges(n)):
+        planes = _facet_normals(layout, corners, a, b)
+        modes = _bend_edge(level_set, ends[:, [a, b]], planes, order)
+        if straight is not None:
+            modes[straight[:, edge]] = 0
+        bulge[:, edge * (order - 1) : (edge + 1) * (order - 1)] = modes
+    if n == 3 and order >= 3:
+        bubbles = bulge[:, 3 * (order - 1) :]
+        bubbles += _bend_interior(level_set, fit, order)
+        bubbles += _balance(level_set, fit, order)
+        if straight is not None:
+            bubbles[straight.any(axis=1)] = 0
+    return fit
+
+
+def misfit(level_set: PointFunction, fit: Fit, order: int) -> Floats:
+    """An estimate of each patch's greatest distance (m,) from the zero set."""
+    points = fit.points(lattice(fit.corners.shape[-1] - 1, order + 2), order)
+    residual = np.abs(evaluate(level_set, points)).max(axis=1)
+    with np.errstate(all="ignore"):
+        distance = np.where(residual == 0, 0, residual / np.linalg.norm(fit.slope, axis=1))
+    return np.nan_to_num(distance, nan=np.inf)
+
+
+def _true_crossings(level_set: PointFunction, corners: Floats, values: Floats) -> Floats:
+    crossings = ((values[:, :, None] < 0) & (values[:, None, :] == 0)).astype(float)
+    cell, i, j = np.nonzero((values[:, :, None] < 0) & (values[:, None, :] > 0))
+    found = _root(level_set, corners[cell, i], corners[cell, j] - corners[cell, i])
+    linear = values[cell, i] / (values[cell, i] - values[cell, j])
+    crossings[cell, i, j] = np.where(found > 0, found, linear)
+    return crossings
+
+
+def _root(level_set: PointFunction, starts: Floats, steps: Floats) -> Floats:
+    """t (m,) in [0, 1] with level_set(start + t step) = 0; NaN where the ends have one sign."""
+    from scipy.optimize.elementwise import find_root
+
+    def along(t: Floats, rows: Indices) -> Floats:
+        rows = rows.astype(int)
+        return evaluate(level_set, starts[rows] + t[:, None] * steps[rows])
+
+    if not len(starts):
+        return np.empty(0)
+    tolerances = {"xatol": 1e-14, "xrtol": 0.0, "fatol": 0.0}
+    with np.errstate(all="ignore"):
+        result = find_root(along, (0.0, 1.0), args=(np.arange(len(starts)),), tolerances=tolerances)
+    return np.where(result.success, result.x, np.nan)
+
+
+def _gradient(level_set: PointFunction, points: Floats, size: Floats) -> Floats:
+    """Central differences (m, n). They only steer the search, so need not be accurate."""
+    step = 0.01 * size[:, None] + np.finfo(float).tiny
+    offsets = step[:, :, None] * np.eye(points.shape[1])
+    ahead, behind = (evaluate(level_set, points[:, None] + s * offsets) for s in (1, -1))
+    return np.nan_to_num((ahead - behind) / (2 * step), posinf=0, neginf=0)
+
+
+def _facet_normals(layout: Clipped, corners: Floats, a: int, b: int) -> Floats:
+    """The unit normal (m, n) of the facet that holds patch edge (a, b); zero if none does."""
+    if corners.shape[-1] < 3:
+        return np.zeros((len(layout.source), corners.shape[-1]))
+    first, second = layout.nodes[:, a], layout.nodes[:, b]
+    third = np.where(first[:, 0] == second[:, 0], second[:, 1], second[:, 0])
+    origin, p, q = (corners[layout.source, v] for v in (first[:, 0], first[:, 1], third))
+    return _unit(np.cross(p - origin, q - origin)) * (first == second).any(axis=1)[:, None]
+
+
+def _unit(vectors: Floats) -> Floats:
+    lengths = np.linalg.norm(vectors, axis=-1, keepdims=True)
+    return np.divide(vectors, lengths, out=np.zeros_like(vectors), where=lengths > 0)
+
+
+def _bend_edge(level_set: PointFunction, ends: Floats, planes: Floats, order: int) -> Floats:
+    """Modes (m, order-1, n). They depend on the edge and its facet alone, not on the cell."""
+    chord = ends[:, 1] - ends[:, 0]
+    length = np.linalg.norm(chord, axis=1)
+    slope = direction = _gradient(level_set, ends.mean(axis=1), length)
+    for forbidden in (planes, _unit(chord), planes):
+        direction = _unit(direction - forbidden * (direction * forbidden).sum(1, keepdims=True))
+    xi = bulges.edge_nodes(order)
+    moves = _moves(level_set, xi.T @ ends, direction, length, slope)
+    return np.linalg.inv(bulges.bulge_modes(xi, order).T) @ moves
+
+
+def _bend_interior(level_set: PointFunction, fit: Fit, order: int) -> Floats:
+    xi = bulges.bubble_nodes(order)
+    nodes = fit.points(xi, order)
+    moves = _moves(level_set, nodes, _unit(fit.slope), diameters(fit.corners), fit.slope)
+    return np.linalg.inv(bulges.bulge_modes(xi, order)[3 * (order - 1) :].T) @ moves
+
+
+def _balance(level_set: PointFunction, fit: Fit, order: int) -> Floats:
+    """Bubble modes that make the level set's mean over each patch zero.
+
+    The volume gained and lost around a patch then cancel, which is worth one order or more.
+    """
+    xi, weights = simplex_rule(2, 2 * order + 4)
+    uphill, steepness = _unit(fit.slope), np.linalg.norm(fit.slope, axis=1)
+    bending = np.tensordot(fit.bulge, bulges.bulge_slopes(xi, order), axes=(1, 1))
+    tangents = (fit.corners[:, 1:] - fit.corners[:, :1])[:, None] + bending.transpose(0, 3, 2, 1)
+    area = np.einsum("mqn,mn->mq", cofactor_vectors(tangents), uphill) * weights
+    values, bubble = evaluate(level_set, fit.points(xi, order)), 27 * xi.prod(axis=0)
+    with np.errstate(all="ignore"):
+        height = -(values * area).sum(axis=1) / (area @ bubble)
+        bound = 2 * np.abs(values).max(axis=1)  # a folded patch can have next to no net area
+        height = np.clip(height, -bound, bound) / steepness
+    height[~np.isfinite(height) | (np.abs(height) < ROUND_OFF * fit.size)] = 0
+    nodes = bulges.bubble_nodes(order)
+    modes = np.linalg.solve(
+        bulges.bulge_modes(nodes, order)[3 * (order - 1) :].T, 27 * nodes.prod(0)
+    )
+    return modes[:, None] * (height[:, None] * uphill)[:, None]
+
+
+def _moves(
+    level_set: PointFunction, nodes: Floats, uphill: Floats, size: Floats, slope: Floats
+) -> Floats:
+    """Vectors (m, P, n) along `uphill` from nodes to the zero set; zero if one of a row fails."""
+    values = evaluate(level_set, nodes)
+    reach = size + 1e-3 * np.abs(nodes).max(axis=(1, 2), initial=0)
+    off = np.abs(values) > (ROUND_OFF * reach * np.linalg.norm(slope, axis=1))[:, None]
+    steps = -0.5 * (np.sign(values) * size[:, None])[..., None] * uphill[:, None]
+    moves = np.zeros_like(nodes)
+    moves[off] = _root(level_set, nodes[off], steps[off])[:, None] * steps[off]
+    moves[np.isnan(moves).any(axis=(1, 2))] = 0
+    return moves

@@ -1,0 +1,130 @@
+"""Subdivide cells until polynomial patches follow the boundary, and find where they cannot."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cutfeec.arrays import Floats, Indices, Mask, chunks
+from cutfeec.geometry import bulges
+from cutfeec.geometry.curving import ROUND_OFF, Fit, evaluate, fit_patches, misfit
+from cutfeec.geometry.rules import lattice
+from cutfeec.geometry.subcells import Subcells
+from cutfeec.mesh.complex import local_faces
+from cutfeec.mesh.simplices import Mesh, PointFunction, diameters
+
+ROUNDS_PER_DIMENSION = 3  # bisections enough to shrink a subcell about eightfold
+SAMPLE_DEGREE = 4
+WORST_MISFIT = 1e-3  # of the cell's diameter; beyond it the boundary counts as unresolved
+WORST_OVERSHOOT = 0.03  # how far a patch may leave its cell, in barycentric coordinates
+
+
+@dataclass(frozen=True, eq=False)
+class Resolved:
+    """All subcells; the patches in those numbered `crossed`; the mesh cells that fell back."""
+
+    subcells: Subcells
+    crossed: Indices
+    fit: Fit
+    unresolved: Indices
+
+
+class Resolver:
+    """Resolves the zero set of `level_set`, with `values` at the mesh's vertices, to `order`."""
+
+    def __init__(self, level_set: PointFunction, mesh: Mesh, values: Floats, order: int) -> None:
+        self.level_set, self.mesh, self.values, self.order = level_set, mesh, values, order
+        cells = mesh.sorted_cells
+        self.size = diameters(mesh.points[cells])
+        self.spread = mesh.vertex_spread(values)[cells].max(axis=1)
+        self.near = np.abs(values[cells]).min(axis=1) < self.spread
+        self.noise = ROUND_OFF * self.spread * (1 + 1e-3 * np.abs(mesh.points).max() / self.size)
+        self.tolerance = self._tolerance()
+
+    def resolve(self) -> Resolved:
+        mesh, n = self.mesh, self.mesh.dimension
+        identity = np.broadcast_to(np.eye(n + 1), (len(mesh.cells), n + 1, n + 1))
+        parents = np.arange(len(mesh.cells))
+        subcells = Subcells(mesh.points, self.values, mesh.sorted_cells, parents, identity)
+        fresh = self.near
+        for _ in range(ROUNDS_PER_DIMENSION * n):
+            ends, parents = self._edges_to_halve(subcells.subset(fresh))
+            if not len(ends):
+                break
+            values = evaluate(self.level_set, subcells.points[ends].mean(axis=1))
+            values[~(np.abs(values) > self.noise[parents]) | np.isinf(values)] = 0
+            subcells, fresh = subcells.bisected(ends, values)
+            fresh &= self.near[subcells.parent]
+        return self._finish(subcells.subset(np.argsort(subcells.parent, kind="stable")))
+
+    def _tolerance(self) -> Floats:
+        """h (kappa h)^order / 4^(order+1): about the misfit that curvature kappa should leave.
+
+        Holding every patch to it keeps the order where a facet or an edge grazes the boundary.
+        """
+        mesh = self.mesh
+        ends = mesh.sorted_cells[self.near][:, np.array(local_faces(mesh.dimension, 1))]
+        sag = evaluate(self.level_set, mesh.points[ends].mean(axis=2)) - self.values[ends].mean(2)
+        bend = self.size / np.linalg.norm(np.ptp(mesh.points, axis=0))
+        curved = 8 * np.abs(sag).max(axis=1) / self.spread[self.near]
+        bend[self.near] = np.fmax(bend[self.near], curved)
+        return self.size * np.clip((bend / 4) ** self.order / 4, 1e-11, WORST_MISFIT)
+
+    def _edges_to_halve(self, subcells: Subcells) -> tuple[Indices, Indices]:
+        """Distinct edges (E, 2), the longest suspect one of each subcell, and a parent of each."""
+        suspect = self._hidden_crossings(subcells, self.noise)
+        crossed, fit = self._fit(subcells, None)
+        failed = self._failed(subcells.parent[crossed], fit, self.tolerance)
+        suspect[crossed[fit.layout.source[failed]]] = True
+        rows = np.flatnonzero(suspect.any(axis=1))
+        ends = subcells.subset(rows).edge_ends()
+        longest = np.where(suspect[rows], subcells.edge_ranks(ends), -np.inf).argmax(axis=1)
+        chosen, first = np.unique(ends[np.arange(len(rows)), longest], axis=0, return_index=True)
+        return chosen, subcells.parent[rows[first]]
+
+    def _hidden_crossings(self, subcells: Subcells, depth: Floats) -> Mask:
+        """The edges (m, edges) of any face whose vertices have one sign, and a sample the other."""
+        n = self.mesh.dimension
+        samples = lattice(n, SAMPLE_DEGREE)
+        support = (samples > 0).astype(float)
+        has_edge = support[np.array(local_faces(n, 1))].all(axis=1).astype(float)
+        suspect = np.zeros((len(subcells.cells), len(has_edge)), dtype=bool)
+        for part in chunks(len(suspect), samples.shape[1] * 16):
+            cells, limit = subcells.cells[part], depth[subcells.parent[part], None]
+            values = evaluate(self.level_set, samples.T @ subcells.points[cells])
+            negatives = (subcells.values[cells] < 0) @ support
+            hidden = (negatives == 0) & (values < -limit)
+            hidden |= (negatives == support.sum(axis=0)) & (values > limit)
+            suspect[part] = hidden @ has_edge.T > 0
+        return suspect
+
+    def _fit(self, subcells: Subcells, straight: Mask | None) -> tuple[Indices, Fit]:
+        values = subcells.values[subcells.cells]
+        crossed = np.flatnonzero((values < 0).any(axis=1) & (values >= 0).any(axis=1))
+        corners = subcells.points[subcells.cells[crossed]]
+        return crossed, fit_patches(self.level_set, corners, values[crossed], self.order, straight)
+
+    def _failed(self, parents: Indices, fit: Fit, tolerance: Floats) -> Mask:
+        owner = parents[fit.layout.source]
+        points = fit.points(lattice(self.mesh.dimension - 1, self.order + 1), self.order)
+        overshoot = -self.mesh.barycentric(owner, points).min(axis=(1, 2))
+        too_far = misfit(self.level_set, fit, self.order) > tolerance[owner]
+        return too_far | (overshoot > WORST_OVERSHOOT)
+
+    def _finish(self, subcells: Subcells) -> Resolved:
+        crossed, fit = self._fit(subcells, None)
+        failed = self._failed(subcells.parent[crossed], fit, WORST_MISFIT * self.size)
+        nearby = subcells.subset(self.near[subcells.parent])
+        hidden = self._hidden_crossings(nearby, WORST_MISFIT * self.spread).any(axis=1)
+        flat = subcells.parent[crossed[fit.layout.source[failed]]]
+        if failed.any():
+            crossed, fit = self._fit(subcells, _shared_edges(subcells.cells[crossed], fit, failed))
+        return Resolved(subcells, crossed, fit, np.union1d(flat, nearby.parent[hidden]))
+
+
+def _shared_edges(cells: Indices, fit: Fit, failed: Mask) -> Mask:
+    """(patches, edges): the edges of failed patches, in every patch that has them."""
+    crossings = cells[fit.layout.source[:, None, None], fit.layout.nodes]
+    edges = np.array(bulges.patch_edges(crossings.shape[1]), dtype=int).reshape(-1, 2)
+    numbers = np.unique(crossings[:, edges].reshape(-1, 4), axis=0, return_inverse=True)[1]
+    numbers = numbers.reshape(len(crossings), len(edges))
+    return np.isin(numbers, numbers[failed])

@@ -1,0 +1,144 @@
+"""Users' mesh and surface files."""
+
+import contextlib
+import io
+import re
+import tempfile
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import meshio
+import numpy as np
+
+from cutfeec.arrays import Floats, Indices
+from cutfeec.errors import InputError
+from cutfeec.geometry.shapes import Shape
+from cutfeec.io.files import decode, read_bytes
+from cutfeec.mesh.generate import gmsh_cells, gmsh_failure, gmsh_session
+from cutfeec.mesh.simplices import Mesh, simplex_mesh
+
+Blocks = list[tuple[str, int, Indices]]  # cell name, dimension, vertices
+# gmsh runs any file that it does not recognise as a script, so it gets only these.
+_GMSH_SUFFIXES = (".msh", ".unv", ".mesh", ".vtk", ".bdf", ".nas", ".med", ".diff")
+_SIMPLEX_NAMES = {1: "line", 2: "triangle", 3: "tetra"}
+
+
+def read_mesh(path: str | Path) -> Mesh:
+    """A simplex mesh that meshio or gmsh reads. Boundary cells and unused points are dropped."""
+    path = Path(path)
+    points, blocks = _read_blocks(path)
+    dimension = max((d for _, d, cells in blocks if len(cells)), default=0)
+    if dimension == 0:
+        raise InputError(f"{path}: it holds no cells; is it truncated?")
+    top = [(name, cells) for name, d, cells in blocks if d == dimension and len(cells)]
+    for name, _ in top:
+        if not name.startswith(_SIMPLEX_NAMES[dimension]):
+            raise InputError(f"{path}: it has {name} cells, and only simplices are supported.")
+    cells = np.vstack([cells[:, : dimension + 1] for _, cells in top]).astype(np.int64)
+    try:
+        if cells.min() < 0 or cells.max() >= len(points):
+            raise InputError("a cell names a vertex that does not exist; is it truncated?")
+        extent = np.ptp(points[np.unique(cells)], axis=0)
+        if (extent[dimension:] > 1e-12 * extent.max()).any():
+            raise InputError(
+                f"its cells are {dimension}D but do not lie along the first {dimension} axes. "
+                "For a surface, use domain.surface."
+            )
+        return simplex_mesh(points[:, :dimension], cells)
+    except InputError as error:
+        raise InputError(f"{path}: {str(error).removeprefix('mesh: ')}") from None
+
+
+def read_surface(path: str | Path) -> Shape:
+    """The solid inside a closed surface of triangles: STL, or another format that meshio reads."""
+    from cutfeec.geometry.surface import surface_shape
+
+    path = Path(path)
+    if path.suffix.lower() == ".stl":
+        points = _stl_corners(path)
+        triangles = np.arange(len(points)).reshape(-1, 3)
+    else:
+        points, blocks = _read_blocks(path)
+        found = [cells for name, _, cells in blocks if name == "triangle"]
+        triangles = np.vstack(found) if found else np.empty((0, 3), dtype=int)
+    if len(triangles) < 4 or points.shape[1] != 3 or not np.isfinite(points).all():
+        raise InputError(f"{path}: the surface is not closed: it needs finite triangles in 3D.")
+    return surface_shape(points, triangles, str(path))
+
+
+def _stl_corners(path: Path) -> Floats:
+    """(3 * triangles, 3). meshio is not used, as it takes a truncated file for a text one."""
+    data = read_bytes(path)
+    count = int.from_bytes(data[80:84], "little")
+    if len(data) >= 84 and 0 <= len(data) - (84 + 50 * count) < 50:
+        facet = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("extra", "<u2")])
+        return np.frombuffer(data, facet, count, 84)["corners"].reshape(-1, 3).astype(float)
+    try:
+        text = decode(data, path).lower()
+    except InputError:
+        text = ""
+    rows = re.findall(r"^\s*vertex\s+(\S+)\s+(\S+)\s+(\S+)", text, flags=re.MULTILINE)
+    if "endsolid" not in text or len(rows) % 3:
+        raise InputError(f"{path}: it is truncated, or is not an STL file.")
+    try:
+        return np.array(rows, dtype=float).reshape(-1, 3)
+    except ValueError as error:
+        raise InputError(f"{path}: {error}. Write a decimal comma as a point.") from None
+
+
+def _read_blocks(path: Path) -> tuple[Floats, Blocks]:
+    data, suffix = read_bytes(path), path.suffix.lower()
+    is_msh = data.lstrip().startswith((b"$MeshFormat", b"$Comments", b"$NOD"))
+    _require_complete(path, data, is_msh)
+    readers: list[Callable[[], tuple[Floats, Blocks]]] = [lambda: _by_meshio(path, is_msh)]
+    if data.startswith((b"$MeshFormat", b"$NOD")) or suffix in _GMSH_SUFFIXES[1:]:
+        readers.append(lambda: _by_gmsh(data, ".msh" if is_msh else suffix))
+    reasons = []
+    for reader in readers:
+        # The readers print, exit and raise anything at all on a damaged file.
+        noise = io.StringIO()
+        try:
+            with (
+                contextlib.redirect_stdout(noise),
+                contextlib.redirect_stderr(noise),
+                warnings.catch_warnings(action="ignore"),
+            ):
+                return reader()
+        except (Exception, SystemExit) as error:
+            reasons.append(" ".join((noise.getvalue() or str(error)).split())[:300])
+    raise InputError(
+        f"{path}: it is truncated, damaged or not a mesh ({'; '.join(filter(None, reasons))})."
+    )
+
+
+def _require_complete(path: Path, data: bytes, is_msh: bool) -> None:
+    """Readers return part of a truncated file without a word, so look for its end."""
+    tail = data[-200:].lower()
+    if is_msh:
+        complete = b"$EndElements" in data or b"$ENDELM" in data
+    elif path.suffix.lower() == ".mesh":
+        complete = b"end" in tail.split()
+    elif path.suffix.lower() == ".msh":
+        complete = data.lstrip().startswith(b"(") and tail.rstrip().endswith(b")")  # Ansys
+    else:
+        complete = bool(data.strip())
+    if not complete:
+        raise InputError(f"{path}: it is truncated, or is not a mesh: its end marker is missing.")
+
+
+def _by_meshio(path: Path, is_msh: bool) -> tuple[Floats, Blocks]:
+    mesh: Any = meshio.gmsh.read(path) if is_msh else meshio.read(path)
+    return np.asarray(mesh.points, dtype=float), [(b.type, b.dim, b.data) for b in mesh.cells]
+
+
+def _by_gmsh(data: bytes, suffix: str) -> tuple[Floats, Blocks]:
+    if failure := gmsh_failure():
+        raise InputError(failure)
+    # A copy in an empty folder, because gmsh also runs any NAME.opt script beside the file.
+    with tempfile.TemporaryDirectory() as folder, gmsh_session() as gmsh:
+        copy = Path(folder) / f"mesh{suffix}"
+        copy.write_bytes(data)
+        gmsh.merge(str(copy))
+        return gmsh_cells(gmsh)

@@ -1,0 +1,75 @@
+"""The JSON record of a run."""
+
+import json
+import math
+import resource
+import sys
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from cutfeec import __version__
+from cutfeec.errors import InputError
+from cutfeec.io.stages import Settings
+from cutfeec.linalg.condition import Condition
+from cutfeec.problems.discretisation import Discretisation
+from cutfeec.problems.solution import Solution
+
+FORMAT = 1
+Record: TypeAlias = dict[str, Any]
+
+
+def geometry_record(spaces: Discretisation, settings: Settings) -> Record:
+    domain, n = spaces.domain, spaces.dimension
+    return {
+        "format": FORMAT,
+        "version": __version__,
+        "case": settings,
+        "vertices": domain.complex.counts[0],
+        "edges": domain.complex.counts[1],
+        "active_cells": domain.complex.counts[n],
+        "cut_cells": int(domain.is_cut.sum()),
+        "stabilised_facets": len(spaces.stabilised.facets),
+        "min_cut_fraction": float(abs(domain.fractions).min()),
+        "spacing": float((math.factorial(n) * domain.mesh.volumes.mean()) ** (1 / n)),
+        "volume": domain.volume,
+        "betti": domain.betti,
+        "warnings": spaces.warnings,
+    }
+
+
+def solution_record(solution: Solution, settings: Settings) -> Record:
+    spaces = solution.discretisation
+    record = geometry_record(spaces, settings) | {
+        "unknowns": solution.unknowns,
+        "harmonic_forms": solution.harmonic_forms,
+        "norms": solution.norms,
+        "errors": solution.errors,
+        "component_errors": solution.component_errors,
+        "residual": solution.residual,
+        "solver": solution.solver,
+        "iterations": {str(k): steps for k, steps in sorted(solution.iterations.items())},
+        "condition": None,
+        "warnings": spaces.warnings + solution.warnings,
+    }
+    return {key: value for key, value in record.items() if value != {} or key == "iterations"}
+
+
+def condition_record(condition: Condition) -> Record:
+    estimate = condition.estimate if math.isfinite(condition.estimate) else None
+    return {"condition": estimate, "condition_resolved": condition.resolved}
+
+
+def peak_megabytes() -> float:
+    """The peak memory of this process."""
+    status = Path("/proc/self/status")
+    if status.exists():  # on Linux, ru_maxrss can be inherited from a larger parent
+        return round(int(status.read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6, 1)
+    unit = 1 if sys.platform == "darwin" else 1024
+    return round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6, 1)
+
+
+def read_record(path: Path) -> Record:
+    record = json.loads(path.read_text(encoding="utf-8"))
+    if record.get("format") != FORMAT:
+        raise InputError(f"{path}: this release reads records of format {FORMAT} only.")
+    return record

@@ -1,0 +1,40 @@
+"""A record as a few readable lines."""
+
+from typing import Any
+
+
+def summarise(record: dict[str, Any]) -> str:
+    case = record["case"]
+    title = "Stokes" if case["problem"] == "stokes" else f"Hodge Laplace, k = {case['form_degree']}"
+    lines = [
+        f"{title}, in {case['dimension']}D, {case['family']} order {case['order']}",
+        f"  cells      {record['active_cells']:,} active, {record['cut_cells']:,} cut "
+        f"(smallest fraction {record['min_cut_fraction']:.1e}), "
+        f"{record['stabilised_facets']:,} stabilised facets",
+        f"  domain     volume {record['volume']:.6g}, Betti numbers {record['betti']}",
+        f"  system     {record['unknowns']:,} unknowns, {record['harmonic_forms']} harmonic "
+        f"form(s), residual {record['residual']:.1e}, {record['seconds']['total']:.1f} s",
+    ]
+    if record["condition"] is not None:
+        note = "" if record["condition_resolved"] else " (unresolved)"
+        lines.append(f"  condition  {record['condition']:.3g}{note}")
+    table = _eigenvalues(record) if "eigenvalues" in record else _norms(record)
+    return "\n".join([*lines, "", *table])
+
+
+def _norms(record: dict[str, Any]) -> list[str]:
+    errors = record.get("errors", {})
+    lines = [f"  {'':10} {'L2 norm':>12}" + (f" {'L2 error':>12}" if errors else "")]
+    for name, norm in record["norms"].items():
+        lines.append(
+            f"  {name:10} {norm:12.6g}" + (f" {errors[name]:12.6g}" if name in errors else "")
+        )
+    return lines
+
+
+def _eigenvalues(record: dict[str, Any]) -> list[str]:
+    rows = zip(record["eigenvalues"], record["penalty_share"], record["spurious"], strict=True)
+    return [f"  {'':4} {'eigenvalue':>12} {'in penalty':>11}"] + [
+        f"  {i:4} {value:12.7g} {share:11.1%}" + ("  spurious" if spurious else "")
+        for i, (value, share, spurious) in enumerate(rows)
+    ]

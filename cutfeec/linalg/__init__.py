@@ -1,0 +1,1 @@
+"""Solvers that see only the matrices of a complex."""

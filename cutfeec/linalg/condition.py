@@ -1,0 +1,40 @@
+"""Estimates of the condition number in the 1-norm."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, norm, onenormest
+
+from cutfeec.arrays import Floats
+from cutfeec.linalg.seeding import seeded
+from cutfeec.linalg.systems import System
+
+# A solve with this relative residual still gives the estimate to about a percent.
+RESOLVED_RESIDUAL = 1e-2
+
+
+@dataclass(frozen=True)
+class Condition:
+    """If not `resolved`, a solve failed its residual check, and `estimate` says only "huge"."""
+
+    estimate: float
+    resolved: bool
+
+
+def estimate_condition(system: System, seed: int = 0) -> Condition:
+    """|A|_1 times the block estimate of |A^-1|_1 by Higham and Tisseur."""
+    matrix = system.matrix()
+    ends = np.cumsum([len(weights) for weights in system.row_weights])[:-1]
+    residuals = []
+
+    def solve(vector: Floats) -> Floats:
+        right_side = vector.ravel()
+        solution = np.concatenate(system.refined(np.split(right_side, ends), enough=1e-6)[0])
+        residuals.append(np.abs(matrix @ solution - right_side).sum() / np.abs(right_side).sum())
+        return solution
+
+    inverse = LinearOperator(matrix.shape, matvec=solve, rmatvec=solve, dtype=float)
+    with seeded(seed):
+        inverse_norm = onenormest(inverse, t=2)
+    resolved = bool(np.max(residuals) <= RESOLVED_RESIDUAL)
+    return Condition(float(norm(matrix, 1) * inverse_norm), resolved)

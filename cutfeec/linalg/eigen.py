@@ -1,0 +1,65 @@
+"""Extreme eigenpairs of symmetric pencils."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import linalg
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
+
+from cutfeec.arrays import Floats, Sparse
+from cutfeec.errors import SolveError
+
+Operator = Callable[[Floats], Floats]
+_ACCEPTED_RESIDUAL = 1e-5
+
+
+def lowest_eigenpairs(
+    solve: Operator, mass: Sparse, count: int, tolerance: float = 1e-9
+) -> tuple[Floats, Floats]:
+    """The lowest non-zero eigenvalues of A x = value M x, and M-orthonormal vectors (size, count).
+
+    `solve` applies the pseudo-inverse of A, whose rank must be at least `count`.
+    """
+    if mass.shape[0] <= max(100, 3 * count):
+        weighted = mass.toarray()
+        reduced = weighted @ np.column_stack([solve(column) for column in weighted])
+        inverses, vectors = linalg.eigh(reduced, weighted)
+        values, vectors = 1 / inverses[::-1][:count], vectors[:, ::-1][:, :count]
+    else:
+        values, vectors = _lanczos(solve, mass, count, tolerance, np.empty((mass.shape[0], 0)))
+        # Lanczos can miss copies of a multiple eigenvalue, so look for one until none is left.
+        while count > 1:
+            value, vector = _lanczos(solve, mass, 1, tolerance, vectors)
+            if value[0] >= values[-1] * (1 - 1e-7):
+                break
+            place = int(np.searchsorted(values, value[0]))
+            values = np.insert(values, place, value[0])[:-1]
+            vectors = np.insert(vectors, place, vector[:, 0], axis=1)[:, :-1]
+    for value, vector in zip(values, vectors.T, strict=True):
+        defect = value * solve(mass @ vector) - vector
+        residual = np.sqrt(abs(defect @ (mass @ defect)))
+        if not residual <= max(_ACCEPTED_RESIDUAL, 10 * tolerance):
+            raise SolveError(f"The eigenvalue {value:.6g} has a residual of {residual:.1e}.")
+    return values, vectors
+
+
+def _lanczos(
+    solve: Operator, mass: Sparse, count: int, tolerance: float, known: Floats
+) -> tuple[Floats, Floats]:
+    """In the complement of the `known` vectors."""
+    weighted = mass @ known
+
+    def deflated(functional: Floats) -> Floats:
+        result = solve(functional - weighted @ (known.T @ functional))
+        return result - known @ (weighted.T @ result)
+
+    inverse = LinearOperator(mass.shape, matvec=deflated, dtype=float)
+    try:
+        values, vectors = eigsh(
+            inverse, count, M=mass, sigma=0.0, OPinv=inverse, tol=tolerance, rng=known.shape[1],
+            ncv=min(mass.shape[0] - 1, max(2 * count + 1, 30)),
+        )  # fmt: skip
+    except ArpackError as error:
+        raise SolveError(f"The eigenvalue iteration failed: {error}") from None
+    order = np.argsort(np.abs(values))
+    return values[order], vectors[:, order]

@@ -1,0 +1,154 @@
+"""The Hodge decomposition as a solver: it turns saddle points into semi-definite problems."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.linalg import norm
+from scipy import linalg, sparse
+
+from cutfeec.arrays import Floats, Sparse
+from cutfeec.errors import SolveError
+from cutfeec.forms.complex import GhostComplex
+from cutfeec.linalg.direct import Factorisation
+from cutfeec.linalg.krylov import conjugate_gradients
+from cutfeec.linalg.multigrid import Multigrid
+from cutfeec.runtime import log
+
+TOLERANCE = 1e-10
+ROUND_OFF = 3e-15
+
+
+def _corner(matrix: Sparse, size: int) -> Sparse:
+    """The leading (size, size) block of a matrix that is zero outside it, without a copy."""
+    return sparse.csr_array((matrix.data, matrix.indices, matrix.indptr[: size + 1]), (size, size))
+
+
+class Splitting:
+    """Solves with the stiffness matrices of a complex, by factorisation or by multigrid.
+
+    A `functional` is a vector of values on the basis, such as a load. `iterations[k]` lists the
+    conjugate gradient steps of each solve for k-forms.
+    """
+
+    def __init__(self, complex_: GhostComplex, direct: bool) -> None:
+        self.complex, self.direct = complex_, direct
+        self.iterations: dict[int, list[int]] = {}
+        self._multigrid = Multigrid(complex_)
+        self._solvers: dict[int, Callable[[Floats, float], Floats]] = {}
+        self._harmonic: dict[int, tuple[Floats, Floats]] = {}
+
+    def potential(self, k: int, functional: Floats, tolerance: float) -> Floats:
+        """Some k-form u with (du, dv) = functional(v), which must vanish on the closed forms."""
+        result = np.zeros_like(functional)
+        if k < self.complex.dimension and norm(functional) > (0 if self.direct else tolerance):
+            if k not in self._solvers:
+                self._solvers[k] = self._factorised(k) if self.direct else self._iterative(k)
+            leading = self.complex.leading_size(k)
+            result[:leading] = self._solvers[k](functional[:leading], tolerance)
+        return result
+
+    def harmonic(self, k: int) -> tuple[Floats, Floats]:
+        """H (size, b_k), the harmonic k-forms, orthonormal in the ghost product; and M H."""
+        if k not in self._harmonic:
+            basis = self.complex.cocycles(k)
+            if basis.shape[1]:
+                basis = self._orthonormal(
+                    k, np.column_stack([self._coclosed(k, z) for z in basis.T])
+                )
+            weighted = self.complex.mass_times(k, basis) if basis.shape[1] else basis
+            self._harmonic[k] = basis, weighted
+        return self._harmonic[k]
+
+    def split(self, k: int, functional: Floats, tolerance: float) -> tuple[Floats, Floats, Floats]:
+        """(p, c, rest) with  functional = M D p + M H c + rest,  where rest ignores closed forms."""
+        basis, weighted = self.harmonic(k)
+        potential = np.zeros(self.complex.size(k - 1) if k else 0)
+        amounts, rest = np.zeros(basis.shape[1]), functional
+        for attempt in range(3):
+            if k:
+                # The next solve takes `rest` as consistent, so this one is a hundred times tighter.
+                goal = 0.01 * self.goal(functional, rest, tolerance)
+                derivative = self.complex.derivative(k - 1)
+                exact_part = derivative.T @ rest
+                if attempt and norm(exact_part) <= 3 * goal:
+                    break
+                step = self.potential(k - 1, exact_part, goal)
+                potential += step
+                rest = rest - self.complex.mass_times(k, derivative @ step)
+            amount = basis.T @ rest
+            amounts, rest = amounts + amount, rest - weighted @ amount
+        return potential, amounts, rest
+
+    def goal(self, functional: Floats, rest: Floats, tolerance: float) -> float:
+        """The residual to aim for in a solve with `rest`, the part left of `functional`.
+
+        It follows a small `rest` down, or a large pressure would swamp the velocity.
+        """
+        whole = float(norm(functional))
+        return max(tolerance * min(whole, 1e3 * float(norm(rest))), 100 * ROUND_OFF * whole)
+
+    def with_codifferential(self, k: int, form: Floats, wanted: Floats, scale: float) -> Floats:
+        """`form` plus an exact form, such that  D' M form = wanted  to the residual `scale`."""
+        derivative, weighted = self.complex.derivative(k - 1), self.complex.mass_times(k, form)
+        tolerance = max(scale, 30 * ROUND_OFF * float(norm(weighted)))
+        return form + derivative @ self.potential(
+            k - 1, wanted - derivative.T @ weighted, tolerance
+        )
+
+    def with_harmonic_part(self, k: int, form: Floats, amounts: Floats) -> Floats:
+        basis, weighted = self.harmonic(k)
+        return form + basis @ (amounts - weighted.T @ form)
+
+    def _coclosed(self, k: int, cocycle: Floats) -> Floats:
+        if k == 0:
+            return cocycle
+        derivative = self.complex.derivative(k - 1)
+        form, zero = cocycle, np.zeros(derivative.shape[1])
+        for attempt in range(4):
+            weighted = self.complex.mass_times(k, form)
+            scale = float(norm(weighted))
+            residual = norm(derivative.T @ weighted) / scale
+            if residual <= TOLERANCE or (attempt == 3 and residual <= 1e-7):
+                return form
+            form = self.with_codifferential(k, form, zero, 1e-3 * TOLERANCE * scale)
+        raise SolveError(
+            f"The harmonic {k}-forms did not converge: the residual is {residual:.1e}."
+        )
+
+    def _orthonormal(self, k: int, basis: Floats) -> Floats:
+        try:
+            for _ in range(2):
+                factor = np.linalg.cholesky(basis.T @ self.complex.mass_times(k, basis))
+                basis = linalg.solve_triangular(factor, basis.T, lower=True).T
+        except np.linalg.LinAlgError:
+            raise SolveError(
+                f"The product of {k}-forms is singular on the harmonic forms."
+            ) from None
+        return basis
+
+    def _factorised(self, k: int) -> Callable[[Floats, float], Floats]:
+        free = np.flatnonzero(self.complex.free_dofs(k))
+        log.info("factorising %d unknowns of degree %d", len(free), k)
+        factors = Factorisation(
+            self.complex.stiffness(k)[free][:, free], self.complex.orders[k] > 4
+        )
+
+        def solve(functional: Floats, _tolerance: float) -> Floats:
+            result = np.zeros_like(functional)
+            result[free] = factors.solve(functional[free])
+            return result
+
+        return solve
+
+    def _iterative(self, k: int) -> Callable[[Floats, float], Floats]:
+        leading = self.complex.leading_size(k)
+        stiffness = _corner(self.complex.stiffness(k), leading)
+        precondition = self._multigrid.preconditioner(k, stiffness)
+
+        def solve(functional: Floats, tolerance: float) -> Floats:
+            result, steps = conjugate_gradients(stiffness, functional, precondition, tolerance)
+            log.info("solved for %d unknowns of degree %d in %d iterations", leading, k, steps)
+            self.iterations.setdefault(k, []).append(steps)
+            return result
+
+        return solve

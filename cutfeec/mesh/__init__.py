@@ -1,0 +1,1 @@
+"""Background meshes, the simplicial complex and its topology."""

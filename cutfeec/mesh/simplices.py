@@ -1,0 +1,159 @@
+"""Simplex meshes and the affine geometry of their cells."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from math import factorial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cutfeec.arrays import INDEX, Floats, Indices, Mask, chunks, determinants
+from cutfeec.errors import InputError, format_point
+from cutfeec.limits import MAX_DIMENSION
+
+PointFunction = Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """points (vertices, n) and cells (cells, n+1), each cell in the local order it was given.
+
+    Cells with one entry in `cell_to_shape` are translates of each other, so whatever does not
+    depend on position is computed once a shape. None means that no shape is known to repeat.
+    """
+
+    points: Floats
+    cells: Indices
+    cell_to_shape: Indices | None = None
+
+    @property
+    def dimension(self) -> int:
+        return self.points.shape[1]
+
+    @cached_property
+    def sorted_cells(self) -> Indices:
+        """Cells with ascending vertices. All barycentric coordinates refer to this order."""
+        return np.sort(self.cells, axis=1)
+
+    @cached_property
+    def shapes(self) -> CellShapes:
+        if self.cell_to_shape is None:
+            examples = cell_to_shape = np.arange(len(self.cells), dtype=INDEX)
+        else:
+            cell_to_shape = self.cell_to_shape
+            examples = np.zeros(cell_to_shape.max() + 1, dtype=INDEX)
+            examples[cell_to_shape] = np.arange(len(self.cells), dtype=INDEX)
+        corners = self.points[self.sorted_cells[examples]]
+        edges = corners[:, 1:] - corners[:, :1]
+        inverse = np.linalg.inv(edges).transpose(0, 2, 1)
+        gradients = np.concatenate([-inverse.sum(axis=1, keepdims=True), inverse], axis=1)
+        volumes = np.abs(determinants(edges)) / factorial(self.dimension)
+        return CellShapes(cell_to_shape, gradients, volumes)
+
+    @property
+    def volumes(self) -> Floats:
+        return self.shapes.volumes[self.shapes.of_cell]
+
+    def barycentric(self, cells: Indices, points: Floats) -> Floats:
+        """Coordinates (m, P, n+1) of points (m, P, n), each row in its own cell."""
+        origins = self.points[self.sorted_cells[cells, 0]]
+        coordinates = self.barycentric_steps(cells, points - origins[:, None])
+        coordinates[..., 0] += 1
+        return coordinates
+
+    def barycentric_steps(self, cells: Indices, vectors: Floats) -> Floats:
+        """The change (m, P, n+1) of the barycentric coordinates along vectors (m, P, n)."""
+        return vectors @ self.shapes.gradients[self.shapes.of_cell[cells]].transpose(0, 2, 1)
+
+    def restricted(self, keep: Mask) -> tuple[Mesh, Indices]:
+        """The mesh of the kept cells, and the old number of each of its vertices."""
+        cells = self.cells[keep]
+        used = np.zeros(len(self.points), dtype=bool)
+        used[cells] = True
+        renumber = np.cumsum(used, dtype=INDEX) - 1
+        shapes = None if self.cell_to_shape is None else self.cell_to_shape[keep]
+        return Mesh(self.points[used], renumber[cells], shapes), np.flatnonzero(used)
+
+    def translated(self, offset: ArrayLike) -> Mesh:
+        return Mesh(self.points + np.asarray(offset), self.cells, self.cell_to_shape)
+
+    def candidates(self, level_set: PointFunction, margin: bool) -> tuple[Mesh, Floats]:
+        """The cells with a negative vertex, and the level set at their vertices.
+
+        With `margin`, also the cells into which a curved boundary could bulge.
+        """
+        parts = chunks(len(self.points), 16)
+        values = np.concatenate([level_set(self.points[part].T) for part in parts])
+        near = values < (self.vertex_spread(values) if margin else 0)
+        mesh, vertices = self.restricted(near[self.cells].any(axis=1))
+        return mesh, values[vertices]
+
+    def vertex_spread(self, values: Floats) -> Floats:
+        """At each vertex, the widest range of the values over a cell that holds it."""
+        corners = np.where(np.isfinite(values), values, np.nan)[self.cells.T]
+        ranges = np.nan_to_num(corners.max(axis=0) - corners.min(axis=0))
+        spread = np.zeros(len(values))
+        for vertices in self.cells.T:
+            np.maximum.at(spread, vertices, ranges)
+        return spread
+
+
+@dataclass(frozen=True, eq=False)
+class CellShapes:
+    """of_cell (cells,); gradients (shapes, n+1, n) of the barycentric coordinates; volumes."""
+
+    of_cell: Indices
+    gradients: Floats
+    volumes: Floats
+
+
+def diameters(corners: Floats) -> Floats:
+    """The longest edge of each simplex; corners is (m, vertices, n)."""
+    longest = np.zeros(len(corners))
+    for i, j in combinations(range(corners.shape[1]), 2):
+        longest = np.maximum(longest, np.square(corners[:, i] - corners[:, j]).sum(axis=1))
+    return np.sqrt(longest)
+
+
+def simplex_mesh(points: ArrayLike, cells: ArrayLike) -> Mesh:
+    """A checked background mesh from points (vertices, n) and cells (cells, n+1).
+
+    Vertices are renumbered by position, and repeated vertices and cells are merged. So no result
+    depends on the numbering, not even through the placement of quadrature points.
+    """
+    coordinates, connectivity = np.asarray(points, dtype=float), np.asarray(cells)
+    _check_arrays(coordinates, connectivity)
+    used, connectivity = np.unique(connectivity, return_inverse=True)
+    coordinates = coordinates[used]
+    if not np.isfinite(coordinates).all():
+        raise InputError("mesh: a vertex has a coordinate that is NaN or infinite.")
+    flipped, renumber = np.unique(coordinates[:, ::-1], axis=0, return_inverse=True)
+    connectivity = renumber.ravel()[connectivity].astype(INDEX)
+    _, distinct = np.unique(np.sort(connectivity, axis=1), axis=0, return_index=True)
+    mesh = Mesh(np.ascontiguousarray(flipped[:, ::-1]), connectivity[distinct])
+    _check_cells(mesh)
+    return mesh
+
+
+def _check_arrays(points: Floats, cells: Indices) -> None:
+    if points.ndim != 2 or not 1 <= points.shape[1] <= MAX_DIMENSION:
+        raise InputError(f"mesh: points must have shape (vertices, n), n <= {MAX_DIMENSION}.")
+    corners = points.shape[1] + 1
+    if cells.ndim != 2 or cells.shape[1] != corners or not len(cells):
+        raise InputError(f"mesh: cells must be simplices, an array of shape (cells, {corners}).")
+    if cells.dtype.kind not in "iu" or cells.min() < 0 or cells.max() >= len(points):
+        raise InputError("mesh: a cell names a vertex that does not exist.")
+
+
+def _check_cells(mesh: Mesh) -> None:
+    for part in chunks(len(mesh.cells), 16):
+        corners = mesh.points[mesh.cells[part]]
+        volumes = np.abs(determinants(corners[:, 1:] - corners[:, :1]))
+        flat = volumes <= 1e-12 * diameters(corners) ** mesh.dimension
+        if flat.any():
+            where = format_point(corners[flat][0].mean(axis=0))
+            raise InputError(f"mesh: the cell at {where} is degenerate: it has no volume.")

@@ -1,0 +1,1 @@
+"""The jobs and tables behind the workflow's rules, free of Snakemake itself."""

@@ -1,0 +1,51 @@
+"""The constants in the paper's Theorems 1 and 2, as extreme eigenvalues."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cutfeec.arrays import Floats, Sparse
+from cutfeec.errors import SolveError
+from cutfeec.linalg.direct import Factorisation
+from cutfeec.linalg.eigen import lowest_eigenpairs
+from cutfeec.linalg.splitting import TOLERANCE
+from cutfeec.problems.discretisation import Discretisation
+
+_DIGITS = 1e-4
+
+
+def theorem_constants(spaces: Discretisation, k: int) -> dict[str, float]:
+    """The best constants for k-forms; NaN where double precision cannot resolve one.
+
+    Theorem 1:  lower |u|_active <= |u|_s <= upper |u|_active.
+    Theorem 2:  |u|_s <= poincare |du|_s  for u orthogonal to the closed forms; not for k = n.
+    """
+    ghost, active = spaces.mass(k), spaces.active_mass(k)
+    constants = {
+        "lower": _root_of_lowest(lambda: Factorisation(ghost).solve, active),
+        "upper": 1 / _root_of_lowest(lambda: Factorisation(active).solve, ghost),
+    }
+    if k < spaces.dimension:
+        constants["poincare"] = 1 / _root_of_lowest(lambda: _coexact_inverse(spaces, k), ghost)
+    return constants
+
+
+def _root_of_lowest(make_solver: Callable[[], Callable[[Floats], Floats]], mass: Sparse) -> float:
+    try:
+        value = lowest_eigenpairs(make_solver(), mass, 1, _DIGITS)[0][0]
+    except (SolveError, np.linalg.LinAlgError):
+        return np.nan
+    return float(np.sqrt(value)) if value > 0 else np.nan
+
+
+def _coexact_inverse(spaces: Discretisation, k: int) -> Callable[[Floats], Floats]:
+    splitting = spaces.splitting(direct=True)
+
+    def solve(functional: Floats) -> Floats:
+        _, amounts, rest = splitting.split(k, functional, TOLERANCE)
+        form = splitting.potential(k, rest, 0)
+        if k:
+            form = splitting.with_codifferential(k, form, np.zeros(spaces.size(k - 1)), 0)
+        return splitting.with_harmonic_part(k, form, np.zeros_like(amounts))
+
+    return solve

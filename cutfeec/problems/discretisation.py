@@ -1,0 +1,167 @@
+"""A cut domain with its spaces and solvers: the object that every problem is posed on."""
+
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cutfeec.errors import CutfeecWarning, InputError, SolveError, suggestion
+from cutfeec.forms.complex import GhostComplex
+from cutfeec.forms.data import FormLike, given_form
+from cutfeec.forms.field import Field
+from cutfeec.forms.interpolation import interpolate
+from cutfeec.geometry.cutting import cut
+from cutfeec.geometry.domain import CutDomain
+from cutfeec.geometry.shapes import LevelSet
+from cutfeec.geometry.stabilisation import Stabilisation
+from cutfeec.limits import MAX_GEOMETRY_ORDER, check_orders
+from cutfeec.linalg.splitting import Splitting
+from cutfeec.linalg.systems import HodgeSystem
+from cutfeec.mesh.box import BoxMesh
+from cutfeec.mesh.simplices import Mesh, simplex_mesh
+from cutfeec.runtime import log
+
+FAMILIES = ("trimmed", "full")
+SOLVERS = ("auto", "direct", "iterative")
+# Up to these many unknowns of one degree, by dimension, a factorisation is about as quick.
+_DIRECT_LIMIT = {1: np.inf, 2: 100_000, 3: 20_000, 4: 8_000}
+_FALLBACK_LIMIT = 300_000
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True, eq=False)
+class HodgeDecomposition:
+    """Parts that sum to a field and are orthogonal in the ghost product."""
+
+    exact: Field
+    harmonic: Field
+    coexact: Field
+
+
+class Discretisation(GhostComplex):
+    """The de Rham complex on a cut domain, with its harmonic forms. Made by `discretise`."""
+
+    def __init__(self, domain: CutDomain, orders: list[int], stabilisation: Stabilisation) -> None:
+        super().__init__(domain, orders, stabilisation)
+        self._splittings: dict[bool, Splitting] = {}
+
+    def field(self, k: int, coefficients: ArrayLike) -> Field:
+        """The k-form with these coefficients."""
+        values = np.asarray(coefficients, dtype=float)
+        if values.shape != (self.size(k),):
+            raise InputError(f"A {k}-form has {self.size(k)} coefficients, not {values.shape}.")
+        return Field(self.space(k), values)
+
+    def interpolate(self, k: int, form: FormLike) -> Field:
+        """The canonical interpolant of a k-form, which commutes with the derivative."""
+        space = self.space(k)
+        return Field(space, interpolate(space, given_form(form, self.dimension, k, "form")))
+
+    def harmonic_basis(self, k: int) -> list[Field]:
+        """The harmonic k-forms, orthonormal in the ghost product."""
+        basis = self.with_solver(k, "auto", lambda splitting: splitting.harmonic(k)[0])
+        return [self.field(k, column) for column in basis.T]
+
+    def hodge_decomposition(self, field: Field) -> HodgeDecomposition:
+        """Split a field of this discretisation into its exact, harmonic and coexact parts."""
+        k, values = field.form_degree, field.coefficients
+        if field.space is not self.space(field.space.form_degree):
+            raise InputError("The field belongs to another discretisation.")
+        if field.differentiated:
+            values = self.derivative(k - 1) @ values
+
+        def decompose(splitting: Splitting) -> HodgeDecomposition:
+            # The Hodge Laplace problem with this source has d sigma and lambda as two of the parts.
+            system = HodgeSystem(splitting, k)
+            (sigma, _, amounts), _ = system.solve(system.right_side(self.mass_times(k, values)))
+            exact = self.derivative(k - 1) @ sigma if k else np.zeros_like(values)
+            harmonic = splitting.harmonic(k)[0] @ amounts
+            parts = (exact, harmonic, values - exact - harmonic)
+            return HodgeDecomposition(*(self.field(k, part) for part in parts))
+
+        return self.with_solver(k, "auto", decompose)
+
+    def splitting(self, direct: bool) -> Splitting:
+        if direct not in self._splittings:
+            self._splittings[direct] = Splitting(self, direct)
+        return self._splittings[direct]
+
+    def with_solver(self, k: int, solver: str, work: Callable[[Splitting], Result]) -> Result:
+        """Do the work with the named solver. `auto` tries a factorisation if multigrid fails."""
+        require_choice("solver", solver, SOLVERS)
+        if solver != "auto":
+            return work(self.splitting(solver == "direct"))
+        size = max(self.size(j) for j in range(self.space(k).form_degree + 1))
+        affordable = size <= _FALLBACK_LIMIT
+        if size <= _DIRECT_LIMIT[self.dimension] or (affordable and not self.is_stabilised):
+            return work(self.splitting(direct=True))
+        try:
+            return work(self.splitting(direct=False))
+        except SolveError as error:
+            if not affordable:
+                raise
+            log.info("%s Trying the direct solver.", error)
+        return work(self.splitting(direct=True))
+
+
+def require_choice(key: str, value: str, choices: Iterable[str]) -> None:
+    if value not in choices:
+        raise InputError(f"{key}: '{value}' is not known. {suggestion(str(value), choices)}")
+
+
+def complex_orders(dimension: int, order: int, family: str, form_degree: int | None) -> list[int]:
+    """The order of the k-forms for each k. In the full family it rises below `form_degree`."""
+    require_choice("family", family, FAMILIES)
+    if family == "trimmed":
+        return [order] * (dimension + 1)
+    if form_degree is None or not 0 <= form_degree <= dimension:
+        raise InputError(f"form_degree: the full family needs one, from 0 to {dimension}.")
+    return [order + max(form_degree - k, 0) for k in range(dimension + 1)]
+
+
+def default_geometry_order(dimension: int, order: int, family: str) -> int:
+    """The highest polynomial degree among the unknowns, where curved geometry exists."""
+    return min(order + (family == "full"), MAX_GEOMETRY_ORDER[dimension])
+
+
+def warn_all(messages: Iterable[str]) -> None:
+    for message in messages:
+        warnings.warn(message, CutfeecWarning, stacklevel=3)
+
+
+def discretise(
+    level_set: LevelSet,
+    mesh: Any,
+    *,
+    order: int = 1,
+    family: str = "trimmed",
+    form_degree: int | None = None,
+    geometry_order: int | None = None,
+    stabilisation: Stabilisation | None = None,
+) -> Discretisation:
+    """Cut `mesh` (ours, or scikit-fem's) with a level set, and set up the spaces on it.
+
+    The full family needs `form_degree`: the degree of the forms that have order `order`.
+    """
+    background = _as_background(mesh)
+    n = background.dimension
+    check_orders(n, order, 1)
+    orders = complex_orders(n, int(order), family, form_degree)
+    if geometry_order is None:
+        geometry_order = default_geometry_order(n, int(order), family)
+    domain = cut(level_set, background, geometry_order)
+    result = Discretisation(domain, orders, stabilisation or Stabilisation())
+    warn_all(result.warnings)
+    return result
+
+
+def _as_background(mesh: Any) -> Mesh | BoxMesh:
+    if isinstance(mesh, Mesh | BoxMesh):
+        return mesh
+    if hasattr(mesh, "p") and hasattr(mesh, "t"):
+        return simplex_mesh(mesh.p.T, mesh.t.T)
+    raise InputError("mesh: give the result of box_mesh, gmsh_mesh, read_mesh or simplex_mesh.")
