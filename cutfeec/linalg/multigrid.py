@@ -43,14 +43,12 @@ def _through(prolongation: Sparse, coarse: Preconditioner) -> Preconditioner:
     return lambda residual: prolongation @ coarse(restriction @ residual)
 
 
-def _nodal_multigrid(laplacian: Sparse) -> Preconditioner:
-    # The shift makes the coarsest level invertible, whatever the number of components.
-    shifted = sparse.csr_array(laplacian + sparse.diags_array(1e-9 * laplacian.diagonal()))
-    shifted /= laplacian.diagonal().mean()
+def _nodal_multigrid(definite: Sparse) -> Preconditioner:
+    scale = definite.diagonal().mean()  # PyAMG has absolute thresholds
     with seeded(0):
         strength = ("symmetric", {"theta": 0.05})
         hierarchy = smoothed_aggregation_solver(
-            shifted, strength=strength, improve_candidates=None, max_coarse=200
+            definite / scale, strength=strength, improve_candidates=None, max_coarse=200
         )
     *levels, coarsest = hierarchy.levels
     cycle: Preconditioner = linalg.pinvh(coarsest.A.toarray(), rtol=1e-14).__matmul__
@@ -59,7 +57,6 @@ def _nodal_multigrid(laplacian: Sparse) -> Preconditioner:
         sweep = smoothers.gauss_seidel(matrix)
         steps = [sweep, smoothers.reversed_smoother(sweep)]
         cycle = _cycle(matrix, steps, _through(sparse.csr_array(level.P), cycle))
-    scale = laplacian.diagonal().mean()
     return lambda residual: cycle(residual / scale)
 
 
@@ -81,7 +78,12 @@ class Multigrid:
 
     @cached_property
     def _nodal(self) -> Preconditioner:
-        return _nodal_multigrid(self.complex.nodal_laplacian())
+        # A mass term below the first Neumann eigenvalue keeps the constants, which carry only
+        # round-off, from being amplified.
+        mesh = self.complex.domain.mesh
+        lumped = np.bincount(mesh.cells.ravel(), np.repeat(mesh.volumes, mesh.dimension + 1))
+        shift = sparse.diags_array(lumped / (mesh.dimension + 1) / self.complex.length**2)
+        return _nodal_multigrid(sparse.csr_array(self.complex.nodal_laplacian() + shift))
 
     def _whitney(self, k: int, stiffness: Sparse) -> Preconditioner:
         if k == 0:

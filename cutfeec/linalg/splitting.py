@@ -14,7 +14,7 @@ from cutfeec.linalg.krylov import conjugate_gradients
 from cutfeec.linalg.multigrid import Multigrid
 from cutfeec.runtime import log
 
-TOLERANCE = 1e-10
+TOLERANCE = 1e-9
 ROUND_OFF = 3e-15
 
 
@@ -85,7 +85,7 @@ class Splitting:
         It follows a small `rest` down, or a large pressure would swamp the velocity.
         """
         whole = float(norm(functional))
-        return max(tolerance * min(whole, 1e3 * float(norm(rest))), 100 * ROUND_OFF * whole)
+        return max(tolerance * min(whole, 100 * float(norm(rest))), 100 * ROUND_OFF * whole)
 
     def with_codifferential(self, k: int, form: Floats, wanted: Floats, scale: float) -> Floats:
         """`form` plus an exact form, such that  D' M form = wanted  to the residual `scale`."""
@@ -110,7 +110,7 @@ class Splitting:
             residual = norm(derivative.T @ weighted) / scale
             if residual <= TOLERANCE or (attempt == 3 and residual <= 1e-7):
                 return form
-            form = self.with_codifferential(k, form, zero, 1e-3 * TOLERANCE * scale)
+            form = self.with_codifferential(k, form, zero, 1e-2 * TOLERANCE * scale)
         raise SolveError(
             f"The harmonic {k}-forms did not converge: the residual is {residual:.1e}."
         )

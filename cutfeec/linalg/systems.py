@@ -51,7 +51,7 @@ class System(ABC):
                 self._size(right_side) or 1
             )
         else:
-            unknowns, residual = self.refined(right_side, 30 * TOLERANCE)
+            unknowns, residual = self.refined(right_side, 5 * TOLERANCE)
         if not residual <= ACCEPTED_RESIDUAL:
             advice = "" if self.complex.is_stabilised else " The cut cells are not all stabilised."
             raise SolveError(

@@ -1,0 +1,114 @@
+"""The files between the workflow's stages: NumPy archives with a format number and no pickles."""
+
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from cutfeec.arrays import Floats
+from cutfeec.errors import InputError
+from cutfeec.forms.field import Field
+from cutfeec.geometry.domain import CutDomain, Patches, Pieces
+from cutfeec.io.files import atomic
+from cutfeec.mesh.box import BoxMesh
+from cutfeec.mesh.complex import SimplicialComplex
+from cutfeec.mesh.simplices import Mesh
+from cutfeec.problems.discretisation import Discretisation
+
+FORMAT = 1
+Arrays = dict[str, Any]
+
+
+def _save(path: Path, arrays: Arrays) -> None:
+    with atomic(path) as temporary, temporary.open("wb") as file:
+        np.savez(file, format=FORMAT, **arrays)
+
+
+def _load(path: Path) -> Arrays:
+    with np.load(path, allow_pickle=False) as archive:
+        arrays = dict(archive)
+    if arrays.pop("format", None) != FORMAT:
+        raise InputError(f"{path}: this release reads stage files of format {FORMAT} only.")
+    return arrays
+
+
+def _flattened(prefix: str, item: Any) -> Arrays:
+    values = {f"{prefix}.{field.name}": getattr(item, field.name) for field in fields(item)}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _under(prefix: str, arrays: Arrays) -> Arrays:
+    start = f"{prefix}."
+    return {name.removeprefix(start): a for name, a in arrays.items() if name.startswith(start)}
+
+
+def save_background(path: Path, mesh: Mesh | BoxMesh) -> None:
+    _save(path, _flattened("box" if isinstance(mesh, BoxMesh) else "mesh", mesh))
+
+
+def load_background(path: Path) -> Mesh | BoxMesh:
+    arrays = _load(path)
+    if box := _under("box", arrays):
+        return BoxMesh(box["bounds"], tuple(box["cells"].tolist()))
+    return Mesh(**_under("mesh", arrays))
+
+
+def save_domain(path: Path, domain: CutDomain) -> None:
+    plain = ("patch_degree", "fractions", "is_cut", "physical_betti", "warnings")
+    arrays = {name: getattr(domain, name) for name in plain}
+    for name in ("mesh", "pieces", "interface", "rim"):
+        arrays |= _flattened(name, getattr(domain, name))
+    _save(path, arrays)
+
+
+def load_domain(path: Path) -> CutDomain:
+    arrays = _load(path)
+    mesh = Mesh(**_under("mesh", arrays))
+    return CutDomain(
+        mesh=mesh,
+        complex=SimplicialComplex(mesh.sorted_cells, len(mesh.points)),
+        patch_degree=int(arrays["patch_degree"]),
+        pieces=Pieces(**_under("pieces", arrays)),
+        interface=Patches(**_under("interface", arrays)),
+        rim=Patches(**_under("rim", arrays)),
+        fractions=arrays["fractions"],
+        is_cut=arrays["is_cut"],
+        physical_betti=arrays["physical_betti"].tolist(),
+        warnings=arrays["warnings"].tolist(),
+    )
+
+
+def save_system(path: Path, spaces: Discretisation, loads: list[Floats]) -> None:
+    arrays: Arrays = {f"load.{block}": load for block, load in enumerate(loads)}
+    for name, matrix in spaces.matrices.items():
+        for part in ("data", "indices", "indptr", "shape"):
+            arrays[f"matrix.{name}.{part}"] = getattr(matrix, part)
+    _save(path, arrays)
+
+
+def load_system(path: Path, spaces: Discretisation) -> list[Floats]:
+    """Give the stored matrices to `spaces`, and return the loads."""
+    arrays = _load(path)
+    for name in {key.partition(".")[0] for key in _under("matrix", arrays)}:
+        parts = _under(f"matrix.{name}", arrays)
+        content = (parts["data"], parts["indices"], parts["indptr"])
+        spaces.matrices[name] = sparse.csr_array(content, shape=tuple(parts["shape"]))
+    return list(_under("load", arrays).values())
+
+
+def save_fields(path: Path, named: dict[str, Field]) -> None:
+    arrays: Arrays = {}
+    for name, field in named.items():
+        arrays[f"kind.{name}"] = [field.space.form_degree, field.differentiated]
+        arrays[f"coefficients.{name}"] = field.coefficients
+    _save(path, arrays)
+
+
+def load_fields(path: Path, spaces: Discretisation) -> dict[str, Field]:
+    arrays = _load(path)
+    return {
+        name: Field(spaces.space(int(k)), arrays[f"coefficients.{name}"], bool(differentiated))
+        for name, (k, differentiated) in _under("kind", arrays).items()
+    }

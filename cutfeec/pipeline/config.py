@@ -1,0 +1,45 @@
+"""The workflow's configuration: read, merged and checked against its schema."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+from jsonschema import Draft202012Validator
+from jsonschema.exceptions import best_match
+
+from cutfeec.errors import InputError
+from cutfeec.io.documents import canonical_tree, read_document, section
+
+
+def load_config(
+    base: Path,
+    schema: Path,
+    extra_files: Iterable[Path] = (),
+    overrides: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:
+    """`base`, then the `--configfile` files, then the `--config` values."""
+    config = read_document(base)
+    for layer in (*map(read_document, extra_files), canonical_tree(overrides or {})):
+        config = merged(config, layer)
+    validator = Draft202012Validator(yaml.safe_load(schema.read_text(encoding="utf-8")))
+    if error := best_match(validator.iter_errors(config)):
+        key = ".".join(map(str, error.absolute_path))
+        if error.validator == "additionalProperties":
+            assert isinstance(error.schema, Mapping)
+            section(error.instance, key, error.schema["properties"])  # names the nearest key
+        raise InputError(f"{key or base}: {error.message}.")
+    return config
+
+
+def merged(base: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Mappings merge key by key, an empty value removes its key, and anything else replaces."""
+    result = dict(base)
+    for key, value in changes.items():
+        if isinstance(value, Mapping) and isinstance(result.get(key), dict):
+            result[key] = merged(result[key], value)
+        elif value is None:
+            result.pop(key, None)
+        else:
+            result[key] = value
+    return result

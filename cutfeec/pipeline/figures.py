@@ -1,0 +1,48 @@
+"""The figure jobs: which drawing goes with which table."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cutfeec.io.stages import Settings
+from cutfeec.plots import experiments, paper
+from cutfeec.plots.style import save, styled
+
+
+def table_figure(settings: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
+    draw = {
+        "hodge_convergence": paper.hodge_convergence,
+        "stokes_convergence": paper.stokes_convergence,
+        "reproduction": paper.reproduction,
+        "mesh_comparison": paper.mesh_comparison,
+    }.get(settings["name"], experiments.experiment_figure)
+    with styled():
+        save(draw(*(pd.read_csv(path) for path in inputs)), outputs)
+
+
+def scaling_figure(_settings: Any, inputs: list[Path], outputs: list[Path]) -> None:
+    with styled():
+        save(paper.scaling(*(pd.read_csv(path) for path in inputs)), outputs)
+
+
+def mesh_figure(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:
+    from cutfeec.io import stages, store
+    from cutfeec.pipeline.jobs import spaces_on
+    from cutfeec.plots import meshes
+
+    spaces = spaces_on(settings, inputs[1])
+    background = store.load_background(inputs[0]).translated([-s for s in settings["shift"]])
+    with styled():
+        save(meshes.active_mesh(background, spaces.domain, stages.level_set(settings)), outputs[:2])
+        save(meshes.cut_path(spaces), outputs[2:])
+
+
+def solution_figure(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:
+    from cutfeec.io import store
+    from cutfeec.pipeline.jobs import spaces_on
+    from cutfeec.plots.fields import heat_map
+
+    eta = store.load_fields(inputs[1], spaces_on(settings, inputs[0]))["eta"]
+    with styled():
+        save(heat_map(eta, r"$x$ component of $\eta_h$", component=0), outputs)

@@ -1,0 +1,156 @@
+"""Tables from the runs' records. Those under `tables/` hold no timing and no date."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cutfeec.io.files import write_text
+from cutfeec.io.records import Record, read_record
+
+_GEOMETRY = ("spacing", "vertices", "edges", "active_cells", "cut_cells", "stabilised_facets",
+             "min_cut_fraction", "volume")  # fmt: skip
+_CONSTANTS = {"norm_equivalence": ("lower", "upper"), "poincare": ("poincare",)}
+
+
+def _write(path: Path, table: pd.DataFrame) -> None:
+    write_text(path, table.to_csv(index=False, float_format="%.10g", lineterminator="\n"))
+
+
+def _rounded(table: pd.DataFrame) -> pd.DataFrame:
+    """Keep the digits that do not depend on the machine or on the solver's tolerance."""
+    digits = {"error_": 6, "norm_": 6, "computed": 6, "rate_": 4, "condition_": 4, "constant_": 4,
+              "min_cut": 4, "relative_": 3}  # fmt: skip
+    for column in table:
+        for start, count in digits.items():
+            if column.startswith(start) and table[column].dtype.kind == "f":
+                table[column] = [float(f"{value:.{count}g}") for value in table[column]]
+    return table
+
+
+def experiment_table(_settings: Any, inputs: list[Path], outputs: list[Path]) -> None:
+    """inputs[0] lists the rows: their columns, and the record behind each measure."""
+    rows, series = [], []
+    for row in json.loads(inputs[0].read_text(encoding="utf-8")):
+        found = {measure: read_record(Path(path)) for measure, path in row["records"].items()}
+        for entry in _entries(row, found):
+            rows.append(entry)
+            series.append(f"{row['series']} {entry['form_degree']}")
+    table = pd.DataFrame(rows)
+    for column in {"cells", "unknowns"} & set(table):
+        table[column] = table[column].astype("Int64")
+    table = table.assign(**_rates(table, series))
+    last = [column for column in ("run", "warnings") if column in table]
+    _write(outputs[0], _rounded(table[[c for c in table if c not in last] + last].copy()))
+
+
+def _entries(row: dict[str, Any], found: dict[str, Record]) -> list[dict[str, Any]]:
+    first = next(iter(found.values()))
+    entry = row["columns"] | {"h": row["columns"].get("h", first["spacing"])}
+    entry |= {key: first[key] for key in _GEOMETRY}
+    if "errors" in found:
+        entry |= _errors(found["errors"]) | {"run": Path(row["records"]["errors"]).parent.name}
+    for measure, name in (("condition", "stabilised"), ("unstabilised", "unstabilised")):
+        if measure in found:
+            entry[f"condition_{name}"] = found[measure]["condition"]
+            entry[f"{name}_resolved"] = found[measure]["condition_resolved"]
+    entry["warnings"] = " ".join(dict.fromkeys(w for r in found.values() for w in r["warnings"]))
+    measures = [measure for measure in _CONSTANTS if measure in found]
+    if not measures:
+        return [entry]
+    names = [name for measure in measures for name in _CONSTANTS[measure]]
+    return [
+        entry | {"form_degree": k} | {f"constant_{n}": values[n] for n in names if n in values}
+        for k, values in enumerate(found[measures[0]]["constants"])
+        if any(name in values for name in names)
+    ]
+
+
+def _errors(record: Record) -> dict[str, float]:
+    result = {"unknowns": record["unknowns"]}
+    if "errors" not in record:
+        return result | {f"norm_{name}": value for name, value in record["norms"].items()}
+    result |= {f"error_{name}": value for name, value in record["errors"].items()}
+    gradient = record.get("component_errors", {}).get("d_sigma", [])
+    if len(gradient) == 3 and record["case"]["form_degree"] == 1:
+        result["error_d_sigma_xy"] = float(np.hypot(*gradient[:2]))  # what the authors published
+    return result
+
+
+def _rates(table: pd.DataFrame, series: list[str]) -> dict[str, pd.Series]:
+    """The observed order between each row and the one before it in its series."""
+    errors = [column for column in table if column.startswith("error_")]
+    with np.errstate(all="ignore"):
+        steps = np.log(table[["h", *errors]].astype(float)).groupby(series).diff()
+    rates = {f"rate_{name.removeprefix('error_')}": steps[name] / steps["h"] for name in errors}
+    return {name: rate.where(np.isfinite(rate)) for name, rate in rates.items()}
+
+
+def reproduction_table(_settings: Any, inputs: list[Path], outputs: list[Path]) -> None:
+    """inputs[0] has the published values, each with the table and the rows that recompute it."""
+    published = pd.read_csv(inputs[0], comment="#", keep_default_na=False)
+    tables = {path.stem: pd.read_csv(path) for path in inputs[1:]}
+    rows = []
+    for item in published.to_dict("records"):
+        match = _matching(tables.get(item["table"]), item)
+        if match is not None:
+            computed = match[item["quantity"]]
+            rows.append(
+                {key: item[key] for key in ("experiment", "setting", "cells", "quantity")}
+                | {"published": item["value"], "computed": computed}
+                | {"relative_difference": (computed - item["value"]) / item["value"]}
+                | {"computed_with": item["computed_with"], "target": item["target"]}
+            )
+    columns = ["experiment", "setting", "cells", "quantity", "published", "computed",
+               "relative_difference", "computed_with", "target"]  # fmt: skip
+    _write(outputs[0], _rounded(pd.DataFrame(rows, columns=columns)))
+
+
+def _matching(table: pd.DataFrame | None, item: dict[Any, Any]) -> pd.Series | None:
+    if table is None or item["quantity"] not in table:
+        return None
+    for condition in [f"cells={item['cells']}", "order=1", *item["computed_with"].split()]:
+        column, _, wanted = condition.partition("=")
+        if column not in table:
+            return None
+        numeric = table[column].dtype.kind in "if"
+        table = table[table[column] == (float(wanted) if numeric else wanted)]
+    return table.iloc[0] if len(table) else None
+
+
+def stokes_table(_settings: Any, inputs: list[Path], outputs: list[Path]) -> None:
+    """The paper's Table 8.1 in LaTeX. Only numbers go into it."""
+    table = pd.read_csv(inputs[0])
+    table = table[table["load"] == "physical"].assign(amplitude=lambda t: t.get("lambda", 1))
+    amplitudes = sorted(table["amplitude"].unique())
+    norms = r"$\|u-u_h\|$ & $\|\mathrm{curl}\,(u-u_h)\|$"
+    lines = [
+        "% Velocity errors in L2 with the load taken over the physical domain.",
+        rf"\begin{{tabular}}{{c{'|cc' * len(amplitudes)}}}",
+        r"\hline",
+        "".join(rf" & \multicolumn{{2}}{{c}}{{$\lambda={a:g}$}}" for a in amplitudes) + r" \\",
+        "$h$" + f" & {norms}" * len(amplitudes) + r" \\",
+        r"\hline",
+    ]
+    for h, rows in sorted(table.groupby("h"), key=lambda group: -group[0]):
+        errors = rows.groupby("amplitude")[["error_u", "error_curl_u"]].first().reindex(amplitudes)
+        lines.append(
+            " & ".join(f"{value:.6g}" for value in (h, *errors.to_numpy().ravel())) + r" \\"
+        )
+    write_text(outputs[0], "\n".join([*lines, r"\hline", r"\end{tabular}", ""]))
+
+
+def cost_table(_settings: Any, inputs: list[Path], outputs: list[Path]) -> None:
+    """Time by stage, peak memory and iterations: a measurement of this machine."""
+    rows = []
+    for record in map(read_record, inputs):
+        row = {
+            "cells": record["case"]["mesh"].get("cells", [None])[0],
+            "unknowns": record["unknowns"],
+        }
+        row |= {f"seconds_{stage}": value for stage, value in record["seconds"].items()}
+        row |= {f"iterations_{k}": max(steps) for k, steps in record["iterations"].items()}
+        rows.append(row | {"peak_megabytes": record["peak_megabytes"]})
+    _write(outputs[0], pd.DataFrame(rows))

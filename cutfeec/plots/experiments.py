@@ -1,0 +1,155 @@
+"""The figure of any experiment, chosen from the columns of its table."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from cutfeec.plots import style
+from cutfeec.plots.conditions import draw_conditions
+from cutfeec.plots.style import literal, panels, series_style
+
+_MEASURED = (
+    "error_", "norm_", "rate_", "condition_", "constant_", "shift_", "stabilised_", "unstabilised_",
+)  # fmt: skip
+_NOT_SETTINGS = {
+    "cells", "h", "size", "file", "bounds", "spacing", "vertices", "edges", "active_cells", "cut_cells",
+    "min_cut_fraction", "volume", "unknowns", "run", "warnings", "against", "x_column",
+}  # fmt: skip
+_CONSTANT_LABELS = {
+    "constant_lower": r"min $\Vert u\Vert_s\,/\,\Vert u\Vert_{\Omega_h}$",
+    "constant_upper": r"max $\Vert u\Vert_s\,/\,\Vert u\Vert_{\Omega_h}$",
+    "constant_poincare": r"max $\Vert u\Vert_s\,/\,\Vert \mathrm{d}u\Vert_s$",
+}
+_X_LABELS = {
+    "h": "$h$",
+    "min_cut_fraction": style.FRACTION_LABEL,
+    "mu": r"$\mu$",
+    "delta": r"$\delta$",
+}
+
+
+def experiment_figure(table: pd.DataFrame) -> Figure:
+    table = table.assign(x_column=_x_columns(table))
+    if any(column in table for column in _CONSTANT_LABELS):
+        return _constants_figure(table)
+    quantities = {
+        f"{kind}_{name}": label(name)
+        for kind, label in (("error", style.error_label), ("norm", style.norm_label))
+        for name in style.QUANTITIES
+        if f"{kind}_{name}" in table
+    }
+    if "condition_stabilised" in table or "condition_unstabilised" in table:
+        quantities["condition"] = style.CONDITION_LABEL
+    rows = list(table.groupby(["x_column", "dimension", "form_degree"], sort=False))
+    lone = len(rows) * len(quantities) == 1
+    figure, grid = panels(len(rows), len(quantities), *((5.6, 4.2) if lone else (3.1, 2.9)))
+    looks: dict[str, dict[str, Any]] = {}
+    for row_axes, ((x, n, k), part) in zip(grid, rows, strict=True):
+        for axes, (column, label) in zip(row_axes, quantities.items(), strict=True):
+            axes.set(xlabel=_X_LABELS.get(x, literal(x)), ylabel=label)
+            if len(rows) > 1:
+                axes.set_title(f"{n}D, $k = {k}$")
+            _draw_panel(axes, part, x, column, looks)
+    style.shared_legend(figure, max(2, min(len(quantities), 4)))
+    return figure
+
+
+def _settings(table: pd.DataFrame) -> list[str]:
+    """The columns that are settings, and that vary."""
+    names = [c for c in table if c not in _NOT_SETTINGS and not c.startswith(_MEASURED)]
+    return [name for name in names if table[name].nunique() > 1]
+
+
+def _x_columns(table: pd.DataFrame) -> pd.Series:
+    """For each row: its `against`, else the cut fraction if shifted, else h or what does vary."""
+    varied = _settings(table)
+    default = "h" if table["h"].nunique() > 1 or not varied else varied[-1]
+    chosen = pd.Series(default, index=table.index)
+    if "shift_x" in table:
+        chosen = chosen.mask(table["shift_x"].notna(), "min_cut_fraction")
+    return table["against"].fillna(chosen) if "against" in table else chosen
+
+
+def _series(table: pd.DataFrame, x: str) -> Iterator[tuple[str, pd.DataFrame]]:
+    keys = [key for key in _settings(table) if key != x]
+    if not keys:
+        yield "", table.sort_values(x)
+        return
+    for values, rows in table.groupby(keys, sort=False, dropna=False):
+        words = [
+            str(value) if key in ("label", "family", "case") else f"{key} {value}"
+            for key, value in zip(keys, values, strict=True)
+            if not pd.isna(value)
+        ]
+        yield literal(", ".join(words)), rows.sort_values(x)
+
+
+def _draw_panel(
+    axes: Axes, table: pd.DataFrame, x: str, column: str, looks: dict[str, dict[str, Any]]
+) -> None:
+    joined = x != "min_cut_fraction"
+    if table[x].dtype.kind not in "if" or (table[x] <= 0).any():
+        axes.set_xscale("linear")
+    elif joined:
+        style.tick_at(axes, table[x])
+    if column == "condition":
+        if "condition_unstabilised" in table:
+            for _, rows in _series(table, x):
+                draw_conditions(axes, rows, x, joined)
+            return
+        column = "condition_stabilised"
+    if table[column].isna().all():
+        axes.set_visible(False)
+        return
+    if not (table[column] > 0).any():
+        axes.set_yscale("linear")
+    for label, rows in _series(table, x):
+        look = looks.setdefault(label, series_style(len(looks)))
+        positions = rows[x] if rows[x].dtype.kind in "if" else rows[x].map(literal)
+        axes.plot(
+            positions,
+            rows[column],
+            label=label or None,
+            linestyle="-" if joined else "none",
+            **look,
+        )
+    if x == "h" and column.startswith("error_"):
+        _draw_slopes(axes, table, column)
+
+
+def _draw_slopes(axes: Axes, table: pd.DataFrame, column: str) -> None:
+    """The order that theory expects of each series, just below the best series of that order."""
+    gains = (table["family"] == "full") & (column not in ("error_d_eta", "error_curl_u"))
+    for order, rows in table.groupby(table["order"] + gains):
+        lowest = (rows[column] * (rows["h"].min() / rows["h"]) ** order).min()
+        style.slope(axes, rows["h"], 0.5 * lowest, order)
+
+
+def _constants_figure(table: pd.DataFrame) -> Figure:
+    columns = [(c, x) for c in _CONSTANT_LABELS if c in table for x in table["x_column"].unique()]
+    rows = list(table.groupby(["dimension", "order"]))
+    figure, grid = panels(len(rows), len(columns), 3.5, 2.7)
+    for row_axes, ((n, order), part) in zip(grid, rows, strict=True):
+        for axes, (column, x) in zip(row_axes, columns, strict=True):
+            shown = part[part["x_column"] == x].sort_values(x)
+            for (facets, k), line in shown.groupby(["facets", "form_degree"]):
+                look = series_style(k) | {"linestyle": {"macro": "-", "all": "--"}.get(facets, ":")}
+                look |= {"markerfacecolor": "white"} if facets == "none" else {}
+                axes.plot(
+                    line[x],
+                    line[column].astype(float),
+                    label=f"$k = {k}$, facets: {facets}",
+                    **look,
+                )
+            axes.set(xlabel=_X_LABELS.get(x, literal(x)), ylabel=_CONSTANT_LABELS[column])
+            axes.set_title(f"{n}D, order {order}")
+            if not np.isfinite(shown[column].astype(float)).any():
+                axes.set_visible(False)
+            elif x == "h":
+                style.tick_at(axes, shown[x])
+    style.shared_legend(figure, 3)
+    return figure
