@@ -1,3 +1,3 @@
-from cutfeec.cli import main
+from cutfeec.cli import command
 
-raise SystemExit(main())
+command()

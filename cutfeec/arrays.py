@@ -28,6 +28,13 @@ def add_rows(target: Floats, sorted_rows: Indices, values: Floats) -> None:
     target[sorted_rows[starts]] += np.add.reduceat(values, starts, axis=0)
 
 
+def distinct(numbers: Indices, bound: int) -> Indices:
+    """np.unique for numbers in range(bound), in linear time."""
+    present = np.zeros(bound, dtype=bool)
+    present[numbers] = True
+    return np.flatnonzero(present)
+
+
 def ragged_range(starts: Indices, stops: Indices) -> Indices:
     """The concatenation of range(start, stop) over all pairs."""
     lengths = stops - starts
@@ -38,7 +45,7 @@ def ragged_range(starts: Indices, stops: Indices) -> Indices:
 
 def number_keys(keys: Indices) -> tuple[Indices, Indices]:
     """Number the distinct keys in ascending order: (a position of each, the number of each key)."""
-    order = np.argsort(keys)
+    order = np.argsort(keys, kind="stable")  # quickest, as the keys come nearly sorted
     ordered = keys[order]
     is_new = np.ones(len(keys), dtype=bool)
     np.not_equal(ordered[1:], ordered[:-1], out=is_new[1:])

@@ -1,6 +1,7 @@
 """The `cutfeec` command."""
 
 import argparse
+import gc
 import json
 import logging
 import os
@@ -8,6 +9,7 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import NoReturn
 
 from cutfeec import __version__
 from cutfeec.errors import InputError, SolveError
@@ -109,6 +111,14 @@ def exit_status(work: Callable[[], object]) -> int:
     return 0
 
 
+def run_process(entry: Callable[[], int]) -> NoReturn:
+    """Run as a whole process, with the garbage collector calmed: it slows the imports most."""
+    gc.set_threshold(200_000)
+    status = entry()
+    gc.freeze()
+    sys.exit(status)
+
+
 def _run_case(arguments: argparse.Namespace) -> None:
     if arguments.threads is not None:
         if arguments.threads < 1:
@@ -148,3 +158,7 @@ def main(words: Sequence[str] | None = None) -> int:
     if arguments.command == "init":
         return exit_status(lambda: _init(arguments.folder))
     return exit_status(lambda: _run_case(arguments))
+
+
+def command() -> NoReturn:
+    run_process(main)

@@ -7,7 +7,7 @@ from math import factorial
 import numpy as np
 from scipy import sparse
 
-from cutfeec.arrays import INDEX, Floats, Indices, Mask, Sparse
+from cutfeec.arrays import INDEX, Floats, Mask, Sparse
 from cutfeec.errors import InputError
 from cutfeec.forms.assembly import LocalMatrices, assemble
 from cutfeec.forms.element import element

@@ -58,7 +58,7 @@ def _sweep(domain: CutDomain, measurements: Sequence[Measurement]) -> list[Measu
     def integrate(batch: Batch) -> list[tuple[float, Floats, Floats]]:
         exact, sums = iter(exact_values(batch.points)), []
         for item in measurements:
-            own = np.ascontiguousarray(item.field.values(batch.cells, batch.barycentric))
+            own = item.field.values(batch.cells, batch.barycentric)
             rows = [next(exact) - own] if item.exact else []
             rows += [field.values(batch.cells, batch.barycentric) for field in item.modulo]
             weighted = [row * batch.weights for row in rows]

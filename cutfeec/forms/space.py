@@ -47,14 +47,14 @@ class Space:
 
     def dofs(self, forms: PolynomialForms, cells: Indices) -> Indices:
         """(m, forms): the numbers that go with the element's `basis` or `d_basis`."""
-        return self.cell_to_dofs[cells, : len(forms)]
+        return np.take(self.cell_to_dofs, cells, axis=0)[:, : len(forms)]
 
     def frames(self, forms: PolynomialForms, cells: Indices) -> Floats:
         """(m, C, C): row I holds the Cartesian components of d(lambda)_I."""
         shapes, k = self.domain.mesh.shapes, forms.form_degree
         if k not in self._frames:
             self._frames[k] = compound(shapes.gradients[:, 1:], k)
-        return self._frames[k][shapes.of_cell[cells]]
+        return np.take(self._frames[k], shapes.of_cell[cells], axis=0)
 
     def derivative_into(self, target: Space) -> Sparse:
         """The matrix of d: the incidences on Whitney forms, and Z onto d Z."""
@@ -79,7 +79,12 @@ class Space:
         if powers.ndim == 2:
             rows = local.transpose(2, 0, 1).reshape(-1, count)
             return (rows @ powers).reshape(components, len(cells), -1)
-        return np.einsum("mac,maq->cmq", local, powers, optimize=count > 4)
+        result = np.empty((components, len(cells), powers.shape[2]))
+        if count == 1:
+            result[:] = local.transpose(2, 0, 1)
+        else:
+            np.matmul(local.transpose(0, 2, 1), powers, out=result.transpose(1, 0, 2))
+        return result
 
     def tested(
         self, forms: PolynomialForms, weighted: Floats, cells: Indices, barycentric: Floats

@@ -212,7 +212,9 @@ def _rim(division: _Division, interface: Patches, order: int) -> Patches:
         mesh, exposed, subcells.parent[rows], subcells.corners[rows], negative[rows],
         division.crossings[rows],
     )  # fmt: skip
-    whole = np.setdiff1d(np.flatnonzero(exposed.any(axis=1)), subcells.parent)
+    outermost = exposed.any(axis=1)
+    outermost[subcells.parent] = False
+    whole = np.flatnonzero(outermost)
     corners = _undivided(mesh, subcells.values, whole).corners
     inside = np.ones(corners.shape[:2], dtype=bool)
     groups += rim.flat_rim(mesh, exposed, whole, corners, inside, np.zeros(corners.shape))

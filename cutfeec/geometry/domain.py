@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cutfeec.arrays import Floats, Indices, Mask
+from cutfeec.arrays import Floats, Indices, Mask, distinct
 from cutfeec.mesh.cohomology import Cohomology
 from cutfeec.mesh.complex import SimplicialComplex
 from cutfeec.mesh.simplices import Mesh
@@ -90,4 +90,4 @@ class CutDomain:
 
     @cached_property
     def divided_cells(self) -> Indices:
-        return np.unique(self.pieces.owner)
+        return distinct(self.pieces.owner, len(self.fractions))

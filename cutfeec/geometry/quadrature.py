@@ -16,7 +16,7 @@ from cutfeec.mesh.simplices import Mesh
 from cutfeec.runtime import parallel_map
 
 Result = TypeVar("Result")
-BATCH_POINTS = 1 << 15
+BATCH_POINTS = 1 << 14
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +90,7 @@ def boundary_measure(domain: CutDomain) -> float:
 
 
 def _vertices(mesh: Mesh, cells: Indices) -> Floats:
-    return mesh.points[mesh.sorted_cells[cells]]
+    return np.take(mesh.points, np.take(mesh.sorted_cells, cells, axis=0), axis=0)
 
 
 def _spread(corners: Floats, barycentric: Floats) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from cutfeec.arrays import Indices, Mask
+from cutfeec.arrays import Indices, Mask, distinct
 from cutfeec.errors import InputError, format_point, suggestion
 from cutfeec.geometry.domain import CutDomain
 
@@ -63,7 +63,7 @@ def stabilised_facets(domain: CutDomain, settings: Stabilisation) -> StabilisedF
 
 
 def _inner_facets_of(domain: CutDomain, cells: Mask) -> Indices:
-    facets = np.unique(domain.complex.cell_to_facets[cells])
+    facets = distinct(domain.complex.cell_to_facets[cells], len(domain.complex.facet_to_cells))
     return facets[domain.complex.facet_to_cells[facets, 1] >= 0]
 
 

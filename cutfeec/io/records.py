@@ -1,18 +1,22 @@
 """The JSON record of a run."""
 
+from __future__ import annotations
+
 import json
 import math
 import resource
 import sys
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from cutfeec import __version__
 from cutfeec.errors import InputError
-from cutfeec.io.stages import Settings
-from cutfeec.linalg.condition import Condition
-from cutfeec.problems.discretisation import Discretisation
-from cutfeec.problems.solution import Solution
+
+if TYPE_CHECKING:  # tables read records without paying for SciPy
+    from cutfeec.io.stages import Settings
+    from cutfeec.linalg.condition import Condition
+    from cutfeec.problems.discretisation import Discretisation
+    from cutfeec.problems.solution import Solution
 
 FORMAT = 1
 Record: TypeAlias = dict[str, Any]

@@ -33,7 +33,7 @@ def run_solve(case: Case, condition: bool = False, out: Path | None = None) -> R
     record = records.solution_record(solution, settings)
     if condition:
         with clock.stage("condition"):
-            record |= records.condition_record(problem.condition(spaces, settings["solver"]))
+            record |= records.condition_record(stages.condition(settings, spaces))
         if not record["condition_resolved"]:
             record["warnings"].append(
                 "The condition number is past what double precision resolves."

@@ -1,15 +1,18 @@
 """The objects that a checked case describes. The command and the workflow share these steps."""
 
+import json
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from cutfeec.errors import InputError
 from cutfeec.geometry.cutting import cut
 from cutfeec.geometry.domain import CutDomain
 from cutfeec.geometry.shapes import Shape
 from cutfeec.geometry.stabilisation import Stabilisation
+from cutfeec.linalg.condition import Condition
 from cutfeec.mesh.box import BoxMesh, box_mesh
 from cutfeec.mesh.generate import gmsh_mesh
 from cutfeec.mesh.simplices import Mesh
@@ -62,7 +65,32 @@ def discretisation(settings: Settings, cut_domain: CutDomain) -> Discretisation:
 
 
 def problem(settings: Settings) -> Problem:
-    data = {key: settings[key] for key in ("source", "exact", "boundary", "parameters")}
-    if settings["problem"] == "stokes":
-        return Stokes(settings["dimension"], load=settings["load"], **data)
-    return HodgeLaplace(settings["dimension"], settings["form_degree"], **data)
+    keys = (
+        "problem",
+        "dimension",
+        "form_degree",
+        "load",
+        "source",
+        "exact",
+        "boundary",
+        "parameters",
+    )
+    try:
+        text = json.dumps({key: settings[key] for key in keys if key in settings})
+    except TypeError:
+        raise InputError("source, exact, boundary: a case holds numbers and text only.") from None
+    return _problem(text)
+
+
+@lru_cache(maxsize=64)
+def _problem(text: str) -> Problem:
+    """Kept, because the runs of an experiment share their data, and deriving it takes a while."""
+    data = json.loads(text)
+    if data.pop("problem") == "hodge_laplace":
+        return HodgeLaplace(**data)
+    del data["form_degree"]
+    return Stokes(**data)
+
+
+def condition(settings: Settings, spaces: Discretisation) -> Condition:
+    return spaces.condition(settings["problem"], settings["form_degree"], settings["solver"])

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cutfeec.arrays import Floats
 from cutfeec.errors import InputError
 from cutfeec.forms.field import Field
 from cutfeec.geometry.domain import CutDomain, Patches, Pieces
@@ -80,22 +79,21 @@ def load_domain(path: Path) -> CutDomain:
     )
 
 
-def save_system(path: Path, spaces: Discretisation, loads: list[Floats]) -> None:
-    arrays: Arrays = {f"load.{block}": load for block, load in enumerate(loads)}
+def save_matrices(path: Path, spaces: Discretisation) -> None:
+    arrays: Arrays = {}
     for name, matrix in spaces.matrices.items():
         for part in ("data", "indices", "indptr", "shape"):
             arrays[f"matrix.{name}.{part}"] = getattr(matrix, part)
     _save(path, arrays)
 
 
-def load_system(path: Path, spaces: Discretisation) -> list[Floats]:
-    """Give the stored matrices to `spaces`, and return the loads."""
+def load_matrices(path: Path, spaces: Discretisation) -> None:
+    """Give the stored matrices to `spaces`."""
     arrays = _load(path)
     for name in {key.partition(".")[0] for key in _under("matrix", arrays)}:
         parts = _under(f"matrix.{name}", arrays)
         content = (parts["data"], parts["indices"], parts["indptr"])
         spaces.matrices[name] = sparse.csr_array(content, shape=tuple(parts["shape"]))
-    return list(_under("load", arrays).values())
 
 
 def save_fields(path: Path, named: dict[str, Field]) -> None:

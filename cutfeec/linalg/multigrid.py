@@ -38,8 +38,31 @@ def _cycle(matrix: Sparse, steps: list[Smoother], correction: Preconditioner) ->
     return apply
 
 
+def _symmetric_cycle(matrix: Sparse, correction: Preconditioner) -> Preconditioner:
+    """`_cycle` with symmetric Gauss-Seidel, in three passes over the matrix instead of five.
+
+    With A = L + D + U, each half sweep reuses the products of the one before it.
+    """
+    diagonal = matrix.diagonal()
+    lower, upper = sparse.tril(matrix, format="csr"), sparse.triu(matrix, format="csr")
+    down, up = smoothers.gauss_seidel(lower), smoothers.gauss_seidel(upper)
+
+    def apply(right_side: Floats) -> Floats:
+        half, solution = np.zeros((2, len(right_side)))
+        down(half, right_side, True)
+        up(solution, diagonal * half, False)
+        half -= solution
+        solution += correction(lower @ half - diagonal * half)
+        above = upper @ solution - diagonal * solution
+        down(solution, right_side - above, True)
+        up(solution, diagonal * solution + above, False)
+        return solution
+
+    return apply
+
+
 def _through(prolongation: Sparse, coarse: Preconditioner) -> Preconditioner:
-    restriction = prolongation.T
+    restriction = prolongation.T.tocsr()
     return lambda residual: prolongation @ coarse(restriction @ residual)
 
 
@@ -53,10 +76,8 @@ def _nodal_multigrid(definite: Sparse) -> Preconditioner:
     *levels, coarsest = hierarchy.levels
     cycle: Preconditioner = linalg.pinvh(coarsest.A.toarray(), rtol=1e-14).__matmul__
     for level in reversed(levels):
-        matrix = sparse.csr_array(level.A)
-        sweep = smoothers.gauss_seidel(matrix)
-        steps = [sweep, smoothers.reversed_smoother(sweep)]
-        cycle = _cycle(matrix, steps, _through(sparse.csr_array(level.P), cycle))
+        coarse = _through(sparse.csr_array(level.P), cycle)
+        cycle = _symmetric_cycle(sparse.csr_array(level.A), coarse)
     return lambda residual: cycle(residual / scale)
 
 

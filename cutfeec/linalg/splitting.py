@@ -1,6 +1,8 @@
 """The Hodge decomposition as a solver: it turns saddle points into semi-definite problems."""
 
 from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.linalg import norm
@@ -11,8 +13,10 @@ from cutfeec.errors import SolveError
 from cutfeec.forms.complex import GhostComplex
 from cutfeec.linalg.direct import Factorisation
 from cutfeec.linalg.krylov import conjugate_gradients
-from cutfeec.linalg.multigrid import Multigrid
 from cutfeec.runtime import log
+
+if TYPE_CHECKING:
+    from cutfeec.linalg.multigrid import Multigrid
 
 TOLERANCE = 1e-9
 ROUND_OFF = 3e-15
@@ -33,7 +37,6 @@ class Splitting:
     def __init__(self, complex_: GhostComplex, direct: bool) -> None:
         self.complex, self.direct = complex_, direct
         self.iterations: dict[int, list[int]] = {}
-        self._multigrid = Multigrid(complex_)
         self._solvers: dict[int, Callable[[Floats, float], Floats]] = {}
         self._harmonic: dict[int, tuple[Floats, Floats]] = {}
 
@@ -139,6 +142,12 @@ class Splitting:
             return result
 
         return solve
+
+    @cached_property
+    def _multigrid(self) -> "Multigrid":
+        from cutfeec.linalg.multigrid import Multigrid  # PyAMG is slow to import
+
+        return Multigrid(self.complex)
 
     def _iterative(self, k: int) -> Callable[[Floats, float], Floats]:
         leading = self.complex.leading_size(k)

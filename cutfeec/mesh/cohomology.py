@@ -61,6 +61,8 @@ class Cohomology:
             used[rows] = True
         free = unknown.copy()
         free[parameters] = False
+        if k == 0:  # each parameter starts a component, on which its cocycle is 1
+            return Degree(_indicators(faces, rounds, parameters, len(unknown)), free, used)
         candidates = _substitute(faces, rounds, parameters, len(unknown))
         constraints = _defects(faces, members & ~used, candidates)
         if not constraints.nnz:
@@ -75,13 +77,18 @@ def _peel(
     faces: Indices, members: Mask, unknown: Mask
 ) -> tuple[list[tuple[Indices, Indices]], Indices]:
     """Rounds of (simplices, the face that each determines), and the faces left as parameters."""
-    is_open = unknown[faces] & members[:, None]
-    open_count = is_open.sum(axis=1, dtype=INDEX)
-    starts = np.concatenate([[0], np.cumsum(open_count)])
+    open_count = np.zeros(len(faces), dtype=INDEX)
+    # With one unknown face left, the sum of the unknown faces is that face.
+    open_sum = np.zeros(len(faces), dtype=np.int64)
+    is_open = np.empty(faces.shape, dtype=bool)
+    for i, column in enumerate(faces.T):
+        is_open[:, i] = own = np.take(unknown, column) & members
+        open_count += own
+        open_sum += column * own
+    starts = np.zeros(len(faces) + 1, dtype=INDEX)
+    np.cumsum(open_count, out=starts[1:])
     marks = np.ones(starts[-1], dtype=bool)
     cofaces = sparse.csr_array((marks, faces[is_open], starts), (len(faces), len(unknown))).tocsc()
-    # With one unknown face left, the sum of the unknown faces is that face.
-    open_sum = (faces * is_open).sum(axis=1, dtype=np.int64)
     claimant = np.empty(len(unknown), dtype=np.int64)
     rounds, parameters = [], []
     ready = np.flatnonzero(open_count == 1)
@@ -106,6 +113,19 @@ def _peel(
     return rounds, np.array(parameters, dtype=np.int64)
 
 
+def _indicators(
+    edges: Indices, rounds: list[tuple[Indices, Indices]], roots: Indices, size: int
+) -> Sparse:
+    component = np.full(size, -1)
+    component[roots] = np.arange(len(roots))
+    for rows, solved in rounds:
+        component[solved] = component[edges[rows, 0] + edges[rows, 1] - solved]
+    members = np.flatnonzero(component >= 0)
+    return sparse.csr_array(
+        (np.ones(len(members)), (members, component[members])), (size, len(roots))
+    )
+
+
 def _substitute(
     faces: Indices, rounds: list[tuple[Indices, Indices]], parameters: Indices, size: int
 ) -> Sparse:
@@ -116,7 +136,7 @@ def _substitute(
         values = np.zeros((size, part.stop - part.start))
         values[parameters[part], np.arange(values.shape[1])] = 1
         for rows, solved in rounds:
-            around = faces[rows]
+            around = np.take(faces, rows, axis=0)
             own_sign = (around == solved[:, None]) @ signs
             values[solved] = -own_sign[:, None] * np.einsum("j,mjp->mp", signs, values[around])
         blocks.append(sparse.csr_array(values))

@@ -6,7 +6,7 @@ import os
 from importlib import import_module
 from pathlib import Path
 
-from cutfeec.cli import exit_status, show_progress
+from cutfeec.cli import exit_status, run_process, show_progress
 
 TASKS = {
     "jobs": [
@@ -32,4 +32,4 @@ def main() -> int:
     return exit_status(lambda: task(arguments.settings, arguments.input, arguments.output))
 
 
-raise SystemExit(main())
+run_process(main)

@@ -11,7 +11,7 @@ import numpy as np
 from cutfeec.errors import InputError
 from cutfeec.io import stages
 from cutfeec.io.case import mesh_names, read_case
-from cutfeec.io.documents import choice, number, whole_number
+from cutfeec.io.documents import choice, number, read_document, whole_number
 from cutfeec.io.stages import Settings
 from cutfeec.pipeline.config import merged
 
@@ -59,15 +59,17 @@ def _sweep(entry: dict[str, Any], folder: Path, index: int) -> Iterator[Run]:
     # Mesh keys last, so that the rows of one convergence series stand together.
     keys = sorted(varied, key=lambda key: key.startswith("mesh."))
     for position, case in enumerate(_listed(entry["case"])):
-        source = case if isinstance(case, dict) else folder / case
+        source, home = case, folder
+        if not isinstance(case, dict):
+            source, home = read_document(folder / case), (folder / case).parent
         for values in product(*(varied[key] for key in keys)):
             changes = dict(zip(keys, values, strict=True))
-            unshifted = read_case(source, fixed | changes, folder)
+            unshifted = read_case(source, fixed | changes, home)
             shifts = _shifts(entry, unshifted.settings)
             for shift in shifts or [None]:
                 checked = unshifted
                 if shift is not None:
-                    checked = read_case(source, fixed | changes | {"shift": shift}, folder)
+                    checked = read_case(source, fixed | changes | {"shift": shift}, home)
                 columns = _columns(entry, checked.settings, keys, shifted=bool(shifts))
                 if isinstance(entry["case"], list):
                     columns["case"] = position if isinstance(case, dict) else Path(case).stem

@@ -5,7 +5,6 @@ from typing import Any
 
 import pandas as pd
 
-from cutfeec.io.stages import Settings
 from cutfeec.plots import experiments, paper
 from cutfeec.plots.style import save, styled
 
@@ -26,7 +25,7 @@ def scaling_figure(_settings: Any, inputs: list[Path], outputs: list[Path]) -> N
         save(paper.scaling(*(pd.read_csv(path) for path in inputs)), outputs)
 
 
-def mesh_figure(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:
+def mesh_figure(settings: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
     from cutfeec.io import stages, store
     from cutfeec.pipeline.jobs import spaces_on
     from cutfeec.plots import meshes
@@ -38,7 +37,7 @@ def mesh_figure(settings: Settings, inputs: list[Path], outputs: list[Path]) -> 
         save(meshes.cut_path(spaces), outputs[2:])
 
 
-def solution_figure(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:
+def solution_figure(settings: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
     from cutfeec.io import store
     from cutfeec.pipeline.jobs import spaces_on
     from cutfeec.plots.fields import heat_map

@@ -45,13 +45,15 @@ def cut(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:
 
 def assemble(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:
     spaces = spaces_on(settings, inputs[0])
-    store.save_system(outputs[0], spaces, stages.problem(settings).assemble(spaces))
+    spaces.build_matrices(settings["form_degree"])
+    store.save_matrices(outputs[0], spaces)
 
 
 def solve(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:
     spaces, clock = spaces_on(settings, inputs[0]), Stopwatch()
-    loads = store.load_system(inputs[1], spaces)
-    solution = stages.problem(settings).solve(spaces, loads, settings["solver"], clock)
+    store.load_matrices(inputs[1], spaces)
+    problem = stages.problem(settings)
+    solution = problem.solve(spaces, problem.loads(spaces), settings["solver"], clock)
     store.save_fields(outputs[1], solution.fields)
     record = records.solution_record(solution, settings)
     write_json(outputs[0], record | {"seconds": clock.seconds()})
@@ -65,8 +67,8 @@ def fields(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:
 
 def condition(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:
     spaces = spaces_on(settings, inputs[0])
-    store.load_system(inputs[1], spaces)
-    result = stages.problem(settings).condition(spaces, settings["solver"])
+    store.load_matrices(inputs[1], spaces)
+    result = stages.condition(settings, spaces)
     write_json(
         outputs[0], records.geometry_record(spaces, settings) | records.condition_record(result)
     )

@@ -70,7 +70,7 @@ class Plan:
         """Register a job and those before it; returns its name."""
         own = _relevant(stage, settings)
         job = Job(own, {earlier: self.add(earlier, settings) for earlier in _BEFORE.get(stage, ())})
-        name = f"{_readable(stage, own)}-{hashlib.sha256(job.text.encode()).hexdigest()[:10]}"
+        name = f"{_readable(own)}-{hashlib.sha256(job.text.encode()).hexdigest()[:10]}"
         self.jobs.setdefault(stage, {})[name] = job
         return name
 
@@ -128,23 +128,26 @@ _UNSTABILISED = {"facets": "none", "delta": 0.25, "mu": 0.0, "length": "facet", 
 
 
 def _relevant(stage: str, settings: Settings) -> Settings:
+    geometry = ["dimension", "mesh", "domain", "shift"]
+    spaces = [*geometry, "order", "family", "stabilisation"]
     keys = {
         "background": ["mesh"],
-        "cut": ["dimension", "mesh", "domain", "shift"],
-        "constants": ["dimension", "mesh", "domain", "shift", "order", "family", "stabilisation"],
-        "assemble": [key for key in settings if key != "solver"],
+        "cut": geometry,
+        "constants": spaces,
+        "assemble": [*spaces, "form_degree"],
+        "condition": [*spaces, "form_degree", "problem", "solver"],
     }.get(stage, list(settings))
     own = {key: settings[key] for key in keys if key != "parameters"}
     words = set(re.findall(r"[a-z]\w*", json.dumps(own).lower()))
     return own | {"parameters": {k: v for k, v in settings["parameters"].items() if k in words}}
 
 
-def _readable(stage: str, settings: Settings) -> str:
+def _readable(settings: Settings) -> str:
     mesh = settings["mesh"]
     label = f"n{mesh['cells'][0]}" if "cells" in mesh else "file" if "file" in mesh else "gmsh"
-    if stage in ("background", "cut", "constants"):
-        return label
-    return f"{settings['problem']}-k{settings['form_degree']}-r{settings['order']}-{label}"
+    if "form_degree" in settings:
+        label = f"k{settings['form_degree']}-r{settings['order']}-{label}"
+    return f"{settings['problem']}-{label}" if "problem" in settings else label
 
 
 def source_hash(*, figures: bool) -> str:

@@ -115,8 +115,9 @@ def shared_legend(figure: Figure, columns: int = 4) -> None:
 
 
 def save(figure: Figure, paths: Iterable[Path]) -> None:
-    for path in paths:
+    for path in sorted(paths, key=lambda path: path.suffix != ".png"):
         kind = path.suffix.removeprefix(".")
         metadata = {"CreationDate": None} if kind == "pdf" else {"Software": None}
         with atomic(path) as temporary:
             figure.savefig(temporary, format=kind, dpi=170, metadata=metadata)
+        figure.set_layout_engine("none")  # laid out now, and the layout is the slow part

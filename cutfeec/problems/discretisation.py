@@ -18,8 +18,9 @@ from cutfeec.geometry.domain import CutDomain
 from cutfeec.geometry.shapes import LevelSet
 from cutfeec.geometry.stabilisation import Stabilisation
 from cutfeec.limits import MAX_GEOMETRY_ORDER, check_orders
+from cutfeec.linalg.condition import Condition, estimate_condition
 from cutfeec.linalg.splitting import Splitting
-from cutfeec.linalg.systems import HodgeSystem
+from cutfeec.linalg.systems import HodgeSystem, StokesSystem
 from cutfeec.mesh.box import BoxMesh
 from cutfeec.mesh.simplices import Mesh, simplex_mesh
 from cutfeec.runtime import log
@@ -84,6 +85,26 @@ class Discretisation(GhostComplex):
             return HodgeDecomposition(*(self.field(k, part) for part in parts))
 
         return self.with_solver(k, "auto", decompose)
+
+    def build_matrices(self, k: int) -> None:
+        """Those that the splitting asks for in a problem for k-forms."""
+        for degree in range(k, max(k - 2, -1), -1):
+            self.mass(degree)
+        for degree in range(k, max(k - 3, -1), -1):
+            self.stiffness(degree)
+
+    def condition(self, problem: str, k: int, solver: str = "auto") -> Condition:
+        """The condition number of the whole matrix of `hodge_laplace` or `stokes`."""
+
+        def estimate(splitting: Splitting) -> Condition:
+            stokes = problem == "stokes"
+            return estimate_condition(
+                StokesSystem(splitting) if stokes else HodgeSystem(splitting, k)
+            )
+
+        # Many solves repay a factorisation for longer than one does.
+        factorise = solver == "auto" and self.size(k) <= 150_000
+        return self.with_solver(k, "direct" if factorise else solver, estimate)
 
     def splitting(self, direct: bool) -> Splitting:
         if direct not in self._splittings:

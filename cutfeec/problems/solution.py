@@ -9,7 +9,6 @@ from cutfeec.arrays import Floats
 from cutfeec.errors import InputError, suggestion
 from cutfeec.forms.data import FormLike, GivenForm, given_form
 from cutfeec.forms.field import Field
-from cutfeec.linalg.condition import Condition, estimate_condition
 from cutfeec.linalg.splitting import Splitting
 from cutfeec.linalg.systems import System
 from cutfeec.problems.discretisation import Discretisation, warn_all
@@ -71,13 +70,9 @@ class Problem(ABC):
             raise InputError("source: give a source, an exact solution or boundary data.")
 
     def assemble(self, spaces: Discretisation) -> list[Floats]:
-        """Build the matrices that the splitting will ask for, and return the loads."""
-        loads, k = self.loads(spaces), self.form_degree
-        for degree in range(max(k - 1, 0), k + 1):
-            spaces.mass(degree)
-        for degree in range(max(k - 2, 0), k + 1):
-            spaces.stiffness(degree)
-        return loads
+        """Build the matrices, and return the loads."""
+        spaces.build_matrices(self.form_degree)
+        return self.loads(spaces)
 
     def solve(
         self, spaces: Discretisation, loads: list[Floats], solver: str, clock: Stopwatch
@@ -97,14 +92,6 @@ class Problem(ABC):
         solution = self.solve(spaces, self.assemble(spaces), solver, Stopwatch())
         warn_all(solution.warnings)
         return solution
-
-    def condition(self, spaces: Discretisation, solver: str = "auto") -> Condition:
-        # Many solves repay a factorisation for longer than one does.
-        if solver == "auto" and spaces.size(self.form_degree) <= 150_000:
-            solver = "direct"
-        return spaces.with_solver(
-            self.form_degree, solver, lambda splitting: estimate_condition(self.system(splitting))
-        )
 
 
 def solution_of(

@@ -1,5 +1,5 @@
 rule assemble:
-    """Assemble the ghost products and the loads."""
+    """Assemble the ghost products and the stiffness matrices."""
     input:
         job_inputs("assemble"),
     output:

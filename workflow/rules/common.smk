@@ -1,3 +1,5 @@
+import compileall
+import csv
 import json
 import os
 import shlex
@@ -6,6 +8,7 @@ from pathlib import Path
 
 from snakemake.exceptions import WorkflowError
 
+import cutfeec
 from cutfeec.errors import InputError
 from cutfeec.io.files import write_text
 from cutfeec.mesh.generate import gmsh_failure
@@ -34,7 +37,7 @@ ALL_CODE = source_hash(figures=True)
 FILES = {
     "background": f"{RESULTS}/backgrounds/{{name}}/background.npz",
     "cut": f"{RESULTS}/cuts/{{name}}/cut.npz",
-    "assemble": f"{RESULTS}/systems/{{name}}/system.npz",
+    "assemble": f"{RESULTS}/matrices/{{name}}/matrices.npz",
     "solve": f"{RESULTS}/solutions/{{name}}/record.json",
     "coefficients": f"{RESULTS}/solutions/{{name}}/coefficients.npz",
     "fields": f"{RESULTS}/solutions/{{name}}/solution.vtu",
@@ -60,6 +63,7 @@ wildcard_constraints:
 
 
 onstart:
+    compileall.compile_dir(cutfeec.__path__[0], quiet=2)  # once, rather than in every job
     for message in PLAN.warnings + list(filter(None, [SKIPPED_MESSAGE])):
         logger.warning(message)
 
@@ -159,8 +163,6 @@ def solution_inputs(name):
 
 
 def table_warnings():
-    import csv
-
     for name in PLAN.rows:
         if Path(path("table", name)).exists():
             with open(path("table", name), encoding="utf-8") as file:

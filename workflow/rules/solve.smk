@@ -1,5 +1,5 @@
 rule solve:
-    """Solve, check the residual and measure the errors."""
+    """Integrate the data, solve, check the residual and measure the errors."""
     input:
         job_inputs("solve"),
     output:
