@@ -53,6 +53,7 @@ class Case:
 
     settings: Settings
     warnings: list[str]
+    names_facets: bool = True
 
 
 def parse_overrides(assignments: list[str]) -> dict[str, Any]:
@@ -130,7 +131,7 @@ def _checked(tree: dict[str, Any], folder: Path) -> Case:
     elif "load" in tree:
         raise InputError("load: this key belongs to problem: stokes.")
     stages.problem(settings)  # parses and differentiates the data
-    return Case(settings, warnings)
+    return Case(settings, warnings, tree.get("stabilisation", {}).get("facets") is not None)
 
 
 def _parameters(content: Any) -> dict[str, float]:

@@ -1,6 +1,7 @@
 """Run a case from end to end in one process."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +44,10 @@ def run_solve(case: Case, condition: bool = False, out: Path | None = None) -> R
 
 
 def run_spectrum(case: Case, count: int, out: Path | None = None) -> Record:
+    if not case.names_facets and (case.settings["order"] > 1 or case.settings["family"] == "full"):
+        # Above the lowest order, macro facets put spurious modes below the first true one.
+        every_facet = case.settings["stabilisation"] | {"facets": "all"}
+        case = replace(case, settings=case.settings | {"stabilisation": every_facet})
     settings, clock = case.settings, Stopwatch()
     spaces, k = _discretised(case, clock), settings["form_degree"]
     with clock.stage("solve"):

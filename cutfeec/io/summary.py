@@ -10,7 +10,8 @@ def summarise(record: dict[str, Any]) -> str:
         f"{title}, in {case['dimension']}D, {case['family']} order {case['order']}",
         f"  cells      {record['active_cells']:,} active, {record['cut_cells']:,} cut "
         f"(smallest fraction {record['min_cut_fraction']:.1e}), "
-        f"{record['stabilised_facets']:,} stabilised facets",
+        f"{record['stabilised_facets']:,} stabilised facets "
+        f"({case['stabilisation']['facets']})",
         f"  domain     volume {record['volume']:.6g}, Betti numbers {record['betti']}",
         f"  system     {record['unknowns']:,} unknowns, {record['harmonic_forms']} harmonic "
         f"form(s), residual {record['residual']:.1e}, {record['seconds']['total']:.1f} s",

@@ -14,7 +14,7 @@ _ACCEPTED_RESIDUAL = 1e-5
 
 
 def lowest_eigenpairs(
-    solve: Operator, mass: Sparse, count: int, tolerance: float = 1e-9
+    solve: Operator, mass: Sparse, count: int, tolerance: float = 1e-7
 ) -> tuple[Floats, Floats]:
     """The lowest non-zero eigenvalues of A x = value M x, and M-orthonormal vectors (size, count).
 
@@ -28,7 +28,7 @@ def lowest_eigenpairs(
     else:
         values, vectors = _lanczos(solve, mass, count, tolerance, np.empty((mass.shape[0], 0)))
         # Lanczos can miss copies of a multiple eigenvalue, so look for one until none is left.
-        while count > 1:
+        while count > 1 and _lanczos(solve, mass, 1, 1e-2, vectors)[0][0] < 1.03 * values[-1]:
             value, vector = _lanczos(solve, mass, 1, tolerance, vectors)
             if value[0] >= values[-1] * (1 - 1e-7):
                 break
@@ -57,7 +57,7 @@ def _lanczos(
     try:
         values, vectors = eigsh(
             inverse, count, M=mass, sigma=0.0, OPinv=inverse, tol=tolerance, rng=known.shape[1],
-            ncv=min(mass.shape[0] - 1, max(2 * count + 1, 30)),
+            ncv=min(mass.shape[0] - 1, max(2 * count + 1, 20 if tolerance < 1e-2 else 12)),
         )  # fmt: skip
     except ArpackError as error:
         raise SolveError(f"The eigenvalue iteration failed: {error}") from None

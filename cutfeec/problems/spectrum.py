@@ -39,7 +39,8 @@ class Spectrum:
         return [
             f"{self.spurious.sum()} of the eigenvalues, the first at "
             f"{self.eigenvalues[self.spurious][0]:.6g}, are probably spurious: their forms lie "
-            "largely in the ghost penalty. A finer mesh moves them up the spectrum."
+            "largely in the ghost penalty. A finer mesh, a smaller mu or "
+            "`facets: all` moves them up the spectrum."
         ]
 
 
