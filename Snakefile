@@ -1,7 +1,5 @@
-"""Unfitted finite element exterior calculus: the paper's tables and figures, and studies beyond it.
-
-The experiments are defined in config/config.yaml; config/README.md explains every key.
-"""
+# Unfitted finite element exterior calculus: the paper's tables and figures, and studies beyond it.
+# The experiments are defined in config/config.yaml; config/README.md explains every key.
 
 from snakemake.utils import min_version
 

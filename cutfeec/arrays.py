@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[Any]
 Indices: TypeAlias = NDArray[Any]
-Mask: TypeAlias = NDArray[np.bool_]
+Mask: TypeAlias = Any  # a boolean array; NumPy types `a.any(axis)` as "array or scalar"
 Sparse: TypeAlias = Any  # scipy.sparse.csr_array, which ships no annotations
 
 INDEX = np.int32

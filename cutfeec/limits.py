@@ -31,5 +31,6 @@ def check_orders(dimension: int, order: int, geometry_order: int) -> None:
     ):
         if value != int(value) or not 1 <= value <= limit:
             raise InputError(
-                f"{key}: {value} is outside the limit in {dimension}D, a whole number from 1 to {limit}."
+                f"{key}: {value} is outside the limit in {dimension}D, "
+                f"a whole number from 1 to {limit}."
             )

@@ -46,7 +46,8 @@ class Stopwatch:
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
-        log.info("stage: %s", name)
+        if name not in self.stages:
+            log.info("stage: %s", name)
         start = time.perf_counter()
         yield
         self.stages[name] = self.stages.get(name, 0.0) + time.perf_counter() - start

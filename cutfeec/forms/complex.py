@@ -141,7 +141,7 @@ class GhostComplex:
         return self._kept("nodal", lambda: self._ghost(linear, linear.element.d_basis, linear.size))
 
     def nodal_interpolation(self, k: int) -> tuple[Sparse, Floats]:
-        """(S, w): a piecewise linear form v (vertices, C) has Whitney coefficients (S v * w).sum(1)."""
+        """(S, w): a nodal form v (vertices, C) has the Whitney coefficients (S v * w).sum(1)."""
         faces, points = self.domain.complex.vertices(k), self.domain.mesh.points
         starts = np.arange(0, faces.size + 1, k + 1, dtype=INDEX)
         summing = sparse.csr_array(

@@ -92,7 +92,8 @@ def _open_bubbles(d: int, k: int, order: int) -> tuple[list[Label], Floats]:
         return labels, np.empty((0, 0))
     bubbles = labelled_forms(d, k, order, labels)
     mass, stiffness = _regular_gram(bubbles), _regular_gram(bubbles.d())
-    rest, chosen = np.diag(np.diag(mass) ** -0.5), []
+    rest = np.diag(np.diag(mass) ** -0.5)
+    chosen: list[Floats] = []
     while True:
         energy = np.einsum("ij,jk,ik->i", rest, stiffness, rest)
         if len(chosen) == _open_count(d, k, order):

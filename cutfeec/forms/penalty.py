@@ -50,13 +50,14 @@ def penalty_root(
 def _by_facet(
     space: Space, forms: PolynomialForms, facets: Indices, settings: Stabilisation, squared: bool
 ) -> tuple[Indices, Floats, Indices]:
-    """Each facet's degrees of freedom, a table of jumps or their products, and each facet's kind."""
+    """Each facet's unknowns, a table of jumps or their products, and each facet's kind."""
     complex_, shapes = space.domain.complex, space.domain.mesh.shapes
     pairs = complex_.facet_to_cells[facets]
     opposite = (complex_.cell_to_facets[pairs] == facets[:, None, None]).argmax(axis=2)
     corners = complex_.dimension + 1
     arrangement = opposite[:, 0] * corners + opposite[:, 1]
-    dofs, tables, kinds = [], [], []
+    dofs, kinds = [], []
+    tables: list[Floats] = []
     for code in np.unique(arrangement):
         cells = pairs[arrangement == code]
         first, second = (space.dofs(forms, cells[:, side]) for side in (0, 1))
@@ -82,7 +83,7 @@ def _jumps(
     slots: Indices,
     settings: Stabilisation,
 ) -> Floats:
-    """(m, dofs, modes) for cell pairs (m, 2); `slots` places the second cell's forms among the first one's."""
+    """(m, dofs, modes) for pairs (m, 2); `slots` places cell 2's forms among cell 1's."""
     mesh, n = space.domain.mesh, forms.dimension
     shape = mesh.shapes.of_cell[cells[:, 0]]
     normal = mesh.shapes.gradients[shape, opposite[0]]

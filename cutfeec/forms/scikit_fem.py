@@ -43,7 +43,7 @@ def matching_rows(rows: Indices, ours: Indices) -> Indices:
 
 
 def skfem_bases(spaces: GhostComplex, element: Any, degree: int | None = None) -> SkfemBases:
-    """Bases for a scikit-fem element, with quadrature of `degree` (default: twice the element's)."""
+    """Bases for a scikit-fem element, with rules of `degree` (default: twice the element's)."""
     import skfem
 
     domain = spaces.domain
@@ -60,7 +60,7 @@ def skfem_bases(spaces: GhostComplex, element: Any, degree: int | None = None) -
 
 
 def _uniform_rules(domain: CutDomain, degree: int) -> tuple[Indices, Floats, Floats]:
-    """Owners (m,), reference points (n, m, Q) and weights (m, Q); longer rules take several rows."""
+    """Owners (m,), reference points (n, m, Q) and weights (m, Q); long rules take several rows."""
     n, volumes = domain.dimension, domain.mesh.volumes
     batches = [make() for make in volume_batches(domain, degree)]
     width = batches[0].weights.shape[1]

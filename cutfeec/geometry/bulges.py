@@ -49,7 +49,7 @@ def bulge_slopes(xi: Floats, order: int) -> Floats:
 @cache
 def edge_nodes(order: int) -> Floats:
     """The interior Gauss-Lobatto points (2, order-1), which also integrate the bulge best."""
-    t = (np.polynomial.Legendre.basis(order).deriv().roots() + 1) / 2
+    t = (np.polynomial.Legendre.basis(order).deriv().roots().astype(float) + 1) / 2
     return np.array([1 - t, t])
 
 

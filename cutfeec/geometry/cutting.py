@@ -212,7 +212,7 @@ def _rim(division: _Division, interface: Patches, order: int) -> Patches:
         mesh, exposed, subcells.parent[rows], subcells.corners[rows], negative[rows],
         division.crossings[rows],
     )  # fmt: skip
-    outermost = exposed.any(axis=1)
+    outermost: Mask = exposed.any(axis=1)
     outermost[subcells.parent] = False
     whole = np.flatnonzero(outermost)
     corners = _undivided(mesh, subcells.values, whole).corners

@@ -11,7 +11,7 @@ from cutfeec.geometry.domain import CutDomain
 
 @dataclass(frozen=True, eq=False)
 class Simplices:
-    """corners (m, V, n+1) are barycentric in `owner` (m,); points (m, V, 3 or fewer) are in space."""
+    """corners (m, V, n+1) are barycentric in `owner` (m,); points (m, V, <= 3) are in space."""
 
     owner: Indices
     corners: Floats

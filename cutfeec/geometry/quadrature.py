@@ -118,7 +118,7 @@ def _piece_batch(domain: CutDomain, part: slice, rule: tuple[Floats, Floats]) ->
 def _patch_map(
     patches: Patches, rows: Indices | slice, xi: Floats, order: int, to_space: Floats
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """Barycentric chords and bulges (m, n+1, Q), and their physical tangents (m, Q or 1, n-1, n)."""
+    """Barycentric chords and bulges (m, n+1, Q), and physical tangents (m, Q or 1, n-1, n)."""
     corners, bulge = patches.corners[rows], patches.bulge[rows]
     chord = corners.transpose(0, 2, 1) @ xi
     lift = bulge.transpose(0, 2, 1) @ bulges.bulge_modes(xi, order)

@@ -14,7 +14,7 @@ _SKFEM_DEGREES = {2: {order: order for order in (4, 5, 6, 8, 9, 10, 12, 13, 14, 
 # The 14-point rule of degree 5 on the tetrahedron (due to Grundmann and Moeller, and Walkington),
 # as orbits: a barycentric point and its weight.
 _A, _B, _C = 0.31088591926330061, 0.092735250310891226, 0.045503704125649649
-_TETRAHEDRON_DEGREE_5 = [
+_TETRAHEDRON_DEGREE_5: list[tuple[tuple[float, ...], float]] = [
     ((_A, _A, _A, 1 - 3 * _A), 6 * 0.018781320953002642),
     ((_B, _B, _B, 1 - 3 * _B), 6 * 0.012248840519393658),
     ((_C, _C, 0.5 - _C, 0.5 - _C), 6 * 0.0070910034628469111),

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from cutfeec.errors import InputError
 
-_CONTENTS = ("Snakefile", "workflow", "config")
+_CONTENTS = ("Snakefile", "workflow", "profiles", "config")
 
 
 def write_project(folder: Path) -> None:

@@ -63,7 +63,7 @@ def run_spectrum(case: Case, count: int, out: Path | None = None) -> Record:
         "warnings": spaces.warnings + result.warnings,
     }
     fields = {f"eigenform_{i}": form for i, form in enumerate(result.eigenforms)}
-    shown = f"eigenform_{min(record['harmonic_forms'], count - 1)}"
+    shown = f"eigenform_{min(spaces.domain.betti[k], count - 1)}"
     return _finished(case, record, fields, shown, clock, out)
 
 

@@ -24,7 +24,7 @@ def conjugate_gradients(
     while least > tolerance and step < min(MAX_ITERATIONS, 2 * best_step + 100):
         step += 1
         smoothed = precondition(residual)
-        current = residual @ smoothed
+        current = float(residual @ smoothed)
         direction = daxpy(direction, smoothed, a=current / previous)
         image = matrix @ direction
         curvature = direction @ image

@@ -63,7 +63,7 @@ class Splitting:
         return self._harmonic[k]
 
     def split(self, k: int, functional: Floats, tolerance: float) -> tuple[Floats, Floats, Floats]:
-        """(p, c, rest) with  functional = M D p + M H c + rest,  where rest ignores closed forms."""
+        """(p, c, rest) with  functional = M D p + M H c + rest;  rest ignores closed forms."""
         basis, weighted = self.harmonic(k)
         potential = np.zeros(self.complex.size(k - 1) if k else 0)
         amounts, rest = np.zeros(basis.shape[1]), functional

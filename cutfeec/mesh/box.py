@@ -70,7 +70,8 @@ class BoxMesh:
         return tuple(count + 1 for count in reversed(self.cells))
 
     def _axes(self) -> list[Floats]:
-        return [np.linspace(*ends, n + 1) for ends, n in zip(self.bounds, self.cells, strict=True)]
+        extents = zip(self.bounds, self.cells, strict=True)
+        return [np.linspace(low, high, count + 1) for (low, high), count in extents]
 
     def _sample(self, level_set: PointFunction) -> Floats:
         *inner, outer = self._axes()

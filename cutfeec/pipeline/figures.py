@@ -1,21 +1,24 @@
 """The figure jobs: which drawing goes with which table."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from cutfeec.plots import experiments, paper
 from cutfeec.plots.style import save, styled
 
 
 def table_figure(settings: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
-    draw = {
+    special: dict[str, Callable[..., Figure]] = {
         "hodge_convergence": paper.hodge_convergence,
         "stokes_convergence": paper.stokes_convergence,
         "reproduction": paper.reproduction,
         "mesh_comparison": paper.mesh_comparison,
-    }.get(settings["name"], experiments.experiment_figure)
+    }
+    draw = special.get(settings["name"], experiments.experiment_figure)
     with styled():
         save(draw(*(pd.read_csv(path) for path in inputs)), outputs)
 

@@ -116,7 +116,8 @@ class Plan:
                 or not radii["minor_radius"] < radii["major_radius"]
             ):
                 raise InputError(
-                    "fitted_torus: needs 0 < minor_radius < major_radius, and sizes above the limit of minor_radius / 100."
+                    "fitted_torus: needs 0 < minor_radius < major_radius, "
+                    "and sizes above the limit of minor_radius / 100."
                 )
             settings = first.settings | {"mesh": radii | {"size": size}}
             jobs = {"errors": ("fitted", self.add("fitted", settings))}

@@ -54,8 +54,8 @@ def _entries_per_cell(settings: Settings) -> float:
     if "order" not in settings:
         return 36 * settings.get("domain", {}).get("geometry_order", 1) ** 3
     n, order = settings["dimension"], settings["order"] + (settings["family"] == "full")
-    degrees = range(settings.get("form_degree", n) + 1)
-    return max(36, *(element(n, k, order, order).size ** 2 for k in degrees))
+    highest = settings["form_degree" if "form_degree" in settings else "dimension"]
+    return max(36, *(element(n, k, order, order).size ** 2 for k in range(highest + 1)))
 
 
 @cache

@@ -1,5 +1,7 @@
 """Condition numbers, with and without the penalty."""
 
+from typing import Any
+
 import pandas as pd
 from matplotlib.axes import Axes
 
@@ -14,11 +16,11 @@ def draw_conditions(axes: Axes, table: pd.DataFrame, x: str, joined: bool) -> No
             continue
         rows = table.dropna(subset=column).sort_values(x)
         resolved = rows[f"{name}_resolved"].astype(bool)
-        style = {"color": colour, "marker": marker, "linestyle": "none"}
+        style: dict[str, Any] = {"color": colour, "marker": marker, "linestyle": "none"}
         if joined:
             axes.plot(rows[x], rows[column], color=colour)
         axes.plot(rows[x][resolved], rows[column][resolved], label=name, **style)
         if not resolved.all():
-            hollow = style | {"markerfacecolor": "white", "label": f"{name}, unresolved"}
-            axes.plot(rows[x][~resolved], rows[column][~resolved], **hollow)
+            style.update(markerfacecolor="white", label=f"{name}, unresolved")
+            axes.plot(rows[x][~resolved], rows[column][~resolved], **style)
     axes.set_ylabel(CONDITION_LABEL)

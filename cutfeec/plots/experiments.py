@@ -16,8 +16,8 @@ _MEASURED = (
     "error_", "norm_", "rate_", "condition_", "constant_", "shift_", "stabilised_", "unstabilised_",
 )  # fmt: skip
 _NOT_SETTINGS = {
-    "cells", "h", "size", "file", "bounds", "spacing", "vertices", "edges", "active_cells", "cut_cells",
-    "min_cut_fraction", "volume", "unknowns", "run", "warnings", "against", "x_column",
+    "cells", "h", "size", "file", "bounds", "spacing", "vertices", "edges", "active_cells",
+    "cut_cells", "min_cut_fraction", "volume", "unknowns", "run", "warnings", "against", "x_column",
 }  # fmt: skip
 _CONSTANT_LABELS = {
     "constant_lower": r"min $\Vert u\Vert_s\,/\,\Vert u\Vert_{\Omega_h}$",

@@ -9,6 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from matplotlib.tri import Triangulation
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from cutfeec.arrays import Floats
@@ -49,10 +50,9 @@ def _colour_scale(values: Floats) -> ScalarMappable:
 def _draw_flat(figure: Figure, points: Floats, values: Floats, colours: ScalarMappable) -> None:
     axes = figure.add_subplot(xlabel="$x$", ylabel="$y$", aspect="equal")
     x, y = points.reshape(-1, 2).T
-    axes.tripcolor(
-        x, y, values.ravel(), triangles=np.arange(len(x)).reshape(-1, 3), shading="gouraud",
-        norm=colours.norm, cmap=colours.cmap, rasterized=True,
-    )  # fmt: skip
+    triangles = Triangulation(x, y, np.arange(len(x)).reshape(-1, 3))
+    image = axes.tripcolor(triangles, values.ravel(), shading="gouraud", rasterized=True)
+    image.set(norm=colours.norm, cmap=colours.cmap)
 
 
 def _draw_surface(figure: Figure, points: Floats, values: Floats, colours: ScalarMappable) -> None:

@@ -62,8 +62,9 @@ def cut_path(spaces: GhostComplex) -> Figure:
         (domain.is_cut, "#F7EBD0", "cut cell"),
         (~domain.is_cut, "#DCECF5", "immersed cell"),
     ):
-        cell_style = {"facecolors": colour, "edgecolors": "0.4", "linewidths": 0.5}
-        axes.add_collection(PolyCollection(list(corners[cells]), label=label, **cell_style))
+        polygons = PolyCollection(list(corners[cells]), label=label, facecolors=colour)
+        polygons.set(edgecolor="0.4", linewidth=0.5)
+        axes.add_collection(polygons)
     facets = mesh.points[domain.complex.vertices(1)[spaces.stabilised.facets]]
     boundary = boundary_simplices(domain).points
     axes.add_collection(LineCollection(list(facets), color=BLUE, lw=2, label="stabilised facet"))

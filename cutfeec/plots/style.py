@@ -106,7 +106,7 @@ def slope(axes: Axes, x: Sequence[float], start: float, order: float, label: str
 
 
 def shared_legend(figure: Figure, columns: int = 4) -> None:
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))

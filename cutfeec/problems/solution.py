@@ -109,7 +109,7 @@ def solution_of(
         warnings = [
             *warnings,
             f"The system is ill-conditioned: round-off limits the solution to a relative accuracy "
-            f"of about {solved.system.round_off:.0e}. Lower the order, or change the stabilisation.",
+            f"of about {solved.system.round_off:.0e}. Lower the order or change the stabilisation.",
         ]
     return Solution(
         spaces, fields, norms, errors, solved.residual, len(first) + len(second), len(amounts),

@@ -13,6 +13,7 @@ from cutfeec.errors import InputError
 from cutfeec.io.files import write_text
 from cutfeec.mesh.generate import gmsh_failure
 from cutfeec.pipeline.config import load_config
+from cutfeec.pipeline.locking import lock_until_exit
 from cutfeec.pipeline.plan import Plan, source_hash, thread_limit
 from cutfeec.pipeline.resources import estimate
 
@@ -63,6 +64,10 @@ wildcard_constraints:
 
 
 onstart:
+    try:
+        lock_until_exit(Path(RESULTS))
+    except InputError as error:
+        raise WorkflowError(str(error)) from None
     compileall.compile_dir(cutfeec.__path__[0], quiet=2)  # once, rather than in every job
     for message in PLAN.warnings + list(filter(None, [SKIPPED_MESSAGE])):
         logger.warning(message)
@@ -140,7 +145,9 @@ def small_group(stage):
 
 
 def records_of(name):
-    return list(dict.fromkeys(path(*job) for row in PLAN.rows[name] for job in row["jobs"].values()))
+    return list(
+        dict.fromkeys(path(*job) for row in PLAN.rows[name] for job in row["jobs"].values())
+    )
 
 
 def rows_of(name):
@@ -204,7 +211,10 @@ def scaling_targets():
     return [*targets_of("scaling"), path("table", "scaling_reproduction")]
 
 
-TABLE_FIGURES = ["reproduction", *(name for name in PLAN.rows if name not in PLAN.groups["scaling"])]
+TABLE_FIGURES = [
+    "reproduction",
+    *(name for name in PLAN.rows if name not in PLAN.groups["scaling"]),
+]
 
 
 def figure_tables(wildcards):

@@ -43,7 +43,10 @@ rule reproduction_table:
     """Set the computed values beside the published ones."""
     input:
         PUBLISHED,
-        [path("table", name) for name in ("hodge_convergence", "hodge_condition", "stokes_convergence")],
+        [
+            path("table", name)
+            for name in ("hodge_convergence", "hodge_condition", "stokes_convergence")
+        ],
     output:
         table_output("reproduction", "reproduction"),
     log:
@@ -90,7 +93,12 @@ rule stokes_table:
     input:
         path("table", "stokes_convergence"),
     output:
-        report(f"{FIGURES}/stokes_table.tex", "../report/stokes_table.rst", "Tables", labels={"table": "stokes_table"}),
+        report(
+            f"{FIGURES}/stokes_table.tex",
+            "../report/stokes_table.rst",
+            "Tables",
+            labels={"table": "stokes_table"},
+        ),
     log:
         log_file("stokes_table", "stokes_table"),
     localrule: True
