@@ -1,0 +1,68 @@
+"""What the project claims of its results, read from the tables that the workflow wrote."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from helpers import ROOT
+
+
+def table(name):
+    return pd.read_csv(ROOT / f"results/tables/{name}.csv")
+
+
+def spread(values):
+    return values.max() / values.min()
+
+
+@pytest.mark.parametrize(("name", "count"), [("reproduction", 45), ("scaling_reproduction", 4)])
+def test_published_values_are_met(name, count):
+    rows = table(name).query("target != 'none'")
+    assert len(rows) == count
+    assert (100 * rows["relative_difference"].abs() <= rows["target"].str[:-1].astype(float)).all()
+
+
+def test_finest_torus_agrees_with_the_independent_implementation():
+    values = pd.read_csv(ROOT / "tests/data/independent.csv", comment="#")
+    values = values.query("experiment == 'torus' and cells == 52").set_index("quantity")
+    for mu, row in table("hodge_convergence").query("cells == 52").set_index("mu").iterrows():
+        errors = values.query(f"setting == 'macro length=1/n mu={mu}'")["value"]
+        assert list(row[errors.index]) == pytest.approx(list(errors), 2e-3)
+        counts = ["vertices", "edges", "active_cells", "cut_cells"]
+        assert list(row[counts]) == list(values.loc[counts, "value"])
+
+
+def test_only_the_stabilised_condition_number_ignores_the_cut():
+    rows = table("cut_position")
+    assert len(rows) >= 12
+    assert rows["min_cut_fraction"].min() < 1e-14
+    assert spread(rows["condition_stabilised"]) < 2
+    assert rows["condition_unstabilised"].max() > 1e13
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_rates_reach_the_orders_of_the_theory(dimension):
+    rows = table(f"convergence_{dimension}d")
+    finest = rows.groupby(["form_degree", "family", "order"]).tail(1)
+    assert len(finest) == {2: 18, 3: 16}[dimension]
+    for name in ("sigma", "d_sigma", "eta", "d_eta"):
+        expected = finest["order"] + ((finest["family"] == "full") & (name != "d_eta"))
+        assert (finest[f"rate_{name}"] - expected).min() > -0.25
+
+
+@pytest.mark.parametrize(
+    ("name", "column"),
+    [("norm_equivalence", "lower"), ("norm_equivalence", "upper"), ("poincare", "poincare")],
+)
+def test_constants_of_the_theorems_ignore_the_cut(name, column):
+    shifted = table(name).dropna(subset="shift_x").query("facets != 'none'")
+    for (order, *_), rows in shifted.groupby(["order", "dimension", "form_degree", "facets"]):
+        values = rows[f"constant_{column}"]
+        trend = np.polyfit(np.log(rows["min_cut_fraction"]), np.log(values), 1)[0]
+        assert spread(values) < 5 if order == 1 else abs(trend) < 0.1
+
+
+def test_lower_constant_collapses_without_the_penalty():
+    bare = table("norm_equivalence").dropna(subset="shift_x").query("facets == 'none'")
+    for _, rows in bare.groupby(["order", "dimension", "form_degree"]):
+        assert rows["constant_lower"].fillna(0).min() < 1e-3  # an empty one is past resolving
