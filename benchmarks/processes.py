@@ -1,0 +1,56 @@
+"""Time whole processes on one thread."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+CASES = Path(__file__).resolve().parents[1] / "config/cases"
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+@dataclass(frozen=True)
+class Timed:
+    """The JSON that a process printed, its wall time from start to exit, and its peak memory."""
+
+    record: dict[str, Any]
+    seconds: float
+    megabytes: float
+
+
+def timed(command: list[str]) -> Timed:
+    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as messages:
+        start = time.perf_counter()
+        environment = os.environ | _ONE_THREAD
+        process = subprocess.Popen(command, stdout=output, stderr=messages, env=environment)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds, process.returncode = time.perf_counter() - start, os.waitstatus_to_exitcode(status)
+        output.seek(0)
+        messages.seek(0)
+        if process.returncode:
+            sys.exit(f"{' '.join(command)} failed:\n{messages.read()}")
+        unit = 1 if sys.platform == "darwin" else 1024
+        return Timed(json.loads(output.readlines()[-1]), seconds, usage.ru_maxrss * unit / 1e6)
+
+
+def solve_command(case: str, *assignments: str) -> list[str]:
+    command = [sys.executable, "-m", "cutfeec", "solve", str(CASES / f"{case}.yaml")]
+    return [*command, "--json", "--set", *assignments]
+
+
+def median_run(runs: list[Timed]) -> Timed:
+    return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
+
+
+def print_row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def print_header(*names: str) -> None:
+    print_row(*names)
+    print_row(*["---"] * len(names))
