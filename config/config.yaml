@@ -102,7 +102,7 @@ studies:
       - {set: {order: 1}, cells: [12, 24, 36]}
       - {set: {order: 2}, cells: [10, 16, 22]}
       - {set: {order: 1, family: full}, cells: [10, 16, 22]}
-      - {set: {order: 2, family: full}, cells: [7, 10, 14]}
+      - {set: {order: 2, family: full}, cells: [7, 10, 14, 16]}
 
   convergence_4d:
     caption: Every form degree on the unit ball in four dimensions, at lowest order.

@@ -12,6 +12,7 @@ from cutfeec.io import stages
 from cutfeec.io.stages import Settings
 from cutfeec.mesh.box import BoxMesh, negative_share
 from cutfeec.mesh.generate import estimated_cells, size_function
+from cutfeec.problems.discretisation import complex_orders
 
 _BASE_MEGABYTES = 400
 _BASE_SECONDS = 120
@@ -53,9 +54,11 @@ def estimate(stage: str, settings: Settings) -> Estimate:
 def _entries_per_cell(settings: Settings) -> float:
     if "order" not in settings:
         return 36 * settings.get("domain", {}).get("geometry_order", 1) ** 3
-    n, order = settings["dimension"], settings["order"] + (settings["family"] == "full")
-    highest = settings["form_degree" if "form_degree" in settings else "dimension"]
-    return max(36, *(element(n, k, order, order).size ** 2 for k in range(highest + 1)))
+    n = settings["dimension"]
+    highest = settings.get("form_degree", n)
+    orders = complex_orders(n, settings["order"], settings["family"], highest)
+    degrees = range(max(highest - 2, 0) if "form_degree" in settings else 0, highest + 1)
+    return max(36, *(element(n, k, orders[k], orders[k]).size ** 2 for k in degrees))
 
 
 @cache

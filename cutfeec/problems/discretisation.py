@@ -29,6 +29,9 @@ FAMILIES = ("trimmed", "full")
 SOLVERS = ("auto", "direct", "iterative")
 # Up to these many unknowns of one degree, by dimension, a factorisation is about as quick.
 _DIRECT_LIMIT = {1: np.inf, 2: 100_000, 3: 20_000, 4: 8_000}
+# From this order on, multigrid takes hundreds of steps, and its tolerance can exceed the error.
+_HIGH_ORDER = 4
+_HIGH_ORDER_DIRECT_LIMIT = {1: np.inf, 2: 1_000_000, 3: 500_000, 4: 8_000}
 _FALLBACK_LIMIT = 300_000
 
 Result = TypeVar("Result")
@@ -118,7 +121,9 @@ class Discretisation(GhostComplex):
             return work(self.splitting(solver == "direct"))
         size = max(self.size(j) for j in range(self.space(k).form_degree + 1))
         affordable = size <= _FALLBACK_LIMIT
-        if size <= _DIRECT_LIMIT[self.dimension] or (affordable and not self.is_stabilised):
+        high_order = self.orders[max(k - 2, 0)] >= _HIGH_ORDER
+        limit = (_HIGH_ORDER_DIRECT_LIMIT if high_order else _DIRECT_LIMIT)[self.dimension]
+        if size <= limit or (affordable and not self.is_stabilised):
             return work(self.splitting(direct=True))
         try:
             return work(self.splitting(direct=False))
