@@ -54,8 +54,8 @@ def estimate(stage: str, settings: Settings) -> Estimate:
 def _entries_per_cell(settings: Settings) -> float:
     if "order" not in settings:
         return 36 * settings.get("domain", {}).get("geometry_order", 1) ** 3
-    n = settings["dimension"]
-    highest = settings.get("form_degree", n)
+    n: int = settings["dimension"]
+    highest: int = settings.get("form_degree", n)
     orders = complex_orders(n, settings["order"], settings["family"], highest)
     degrees = range(max(highest - 2, 0) if "form_degree" in settings else 0, highest + 1)
     return max(36, *(element(n, k, orders[k], orders[k]).size ** 2 for k in degrees))

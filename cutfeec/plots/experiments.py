@@ -48,10 +48,11 @@ def experiment_figure(table: pd.DataFrame) -> Figure:
     lone = len(rows) * len(quantities) == 1
     figure, grid = panels(len(rows), len(quantities), *((5.6, 4.2) if lone else (3.1, 2.9)))
     looks: dict[str, dict[str, Any]] = {}
+    titled = len(table.groupby(["dimension", "form_degree"])) > 1
     for row_axes, ((x, n, k), part) in zip(grid, rows, strict=True):
         for axes, (column, label) in zip(row_axes, quantities.items(), strict=True):
             axes.set(xlabel=_X_LABELS.get(x, literal(x)), ylabel=label)
-            if len(rows) > 1:
+            if titled:
                 axes.set_title(f"{n}D, $k = {k}$")
             _draw_panel(axes, part, x, column, looks)
     style.shared_legend(figure, max(2, min(len(quantities), 4)))
@@ -151,5 +152,8 @@ def _constants_figure(table: pd.DataFrame) -> Figure:
                 axes.set_visible(False)
             elif x == "h":
                 style.tick_at(axes, shown[x])
+            if column != "constant_lower":  # only that one collapses
+                axes.set_yscale("linear")
+                axes.set_ylim(0, 1.1 * np.nanmax([1e-3, *part[column]]))
     style.shared_legend(figure, 3)
     return figure
