@@ -7,6 +7,13 @@ from pathlib import Path
 from processes import Timed, median_run, print_header, print_row, solve_command, timed
 
 STAGES = ("mesh", "cut", "assemble", "solve", "errors")
+# Where the boundary passes through a vertex, ngsxfem counts the cells inside as cut, and we do not.
+# Shrinking the torus by a hair gives both codes the same stabilised facets.
+SAME_SCHEME = (
+    "stabilisation.facets=all",
+    "stabilisation.length=2/n",
+    "domain.level_set=sqrt((sqrt(x^2 + y^2) - 0.5)^2 + z^2) - 0.25 + 1e-10",
+)
 
 
 def check_errors(ours: Timed, peer: Timed, order: int) -> None:
@@ -28,10 +35,10 @@ def main() -> None:
     parser.add_argument("--peer-python", default=sys.executable, help="one that has xfem and mkl")
     arguments = parser.parse_args()
     cells, order = arguments.cells, arguments.order
-    same_scheme = ["stabilisation.facets=all", "stabilisation.length=2/n"] if order == 1 else []
+    settings = SAME_SCHEME if order == 1 else ()
     peer_script = str(Path(__file__).with_name("ngsxfem_torus.py"))
     commands = [
-        solve_command("torus", f"mesh.cells={cells}", f"order={order}", *same_scheme),
+        solve_command("torus", f"mesh.cells={cells}", f"order={order}", *settings),
         [arguments.peer_python, peer_script, f"--cells={cells}", f"--order={order}"],
     ]
     rounds = [[timed(command) for command in commands] for _ in range(arguments.repeats)]
