@@ -2,16 +2,14 @@
 
 import argparse
 
-from processes import median_run, print_header, print_row, solve_command, timed
-
-CASES = ("ball_k0", "ball_k1", "ball_k2", "ball_k3", "stokes_ball")
+from processes import BALL_CASES, median_run, print_header, print_row, solve_command, timed
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cells", type=int, nargs=2, default=[40, 92], metavar=("COARSE", "FINE"))
     parser.add_argument("--repeats", type=int, default=1, help="the median run is shown")
-    parser.add_argument("--cases", nargs="+", default=CASES, choices=CASES)
+    parser.add_argument("--cases", nargs="+", default=BALL_CASES, choices=BALL_CASES)
     arguments = parser.parse_args()
     print("Seconds leave out start-up. Iterations are the most of any solve, by form degree.\n")
     print_header("case", "unknowns", "seconds", "MB", "iterations", "time each", "memory each")

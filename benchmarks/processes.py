@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 CASES = Path(__file__).resolve().parents[1] / "config/cases"
+BALL_CASES = ("ball_k0", "ball_k1", "ball_k2", "ball_k3", "stokes_ball")
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 

@@ -60,7 +60,7 @@ def compute_spectrum(spaces: Discretisation, k: int, count: int, solver: str) ->
             count - len(values),
         )
         values, vectors = np.concatenate([values, positive]), np.hstack([vectors, more])
-    shares = np.einsum("ij,ij->j", vectors, spaces.penalty(k) @ vectors)
+    shares = np.einsum("ij,ij->j", vectors, spaces.penalty(k) @ vectors).clip(min=0)
     below, residual = spaces.penalty(k - 1) if k else None, 0.0
     for i, value in enumerate(values):
         (sigma, _, _), own = system.solve(system.right_side(spaces.mass(k) @ vectors[:, i]))
