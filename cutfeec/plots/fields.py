@@ -27,8 +27,8 @@ def heat_map(field: Field, label: str, component: int | None = None) -> Figure:
         values, label = np.linalg.norm(vectors, axis=2), f"magnitude of {label}"
     else:
         values = vectors[..., component or 0]
-    layout = "compressed" if domain.dimension == 2 else "constrained"  # 2D has a fixed aspect
-    figure = Figure(figsize=(6.2, 4.6), layout=layout)
+    fixed_aspect = domain.dimension == 2
+    figure = Figure(figsize=(6.2, 4.6), layout="compressed" if fixed_aspect else "constrained")
     if domain.dimension == 1:
         axes = figure.add_subplot(xlabel="$x$", ylabel=label)
         axes.add_collection(LineCollection(list(np.dstack([simplices.points, values])), color=BLUE))
