@@ -6,7 +6,7 @@ fail() { echo "error: $1" >&2; exit 2; }
 
 [ $# -gt 0 ] || fail "usage: $0 COMMAND [ARGUMENT ...]"
 [ "$(id -u)" = 0 ] || fail "slurmd needs root."
-for tool in munged mungekey slurmctld slurmd sbatch; do
+for tool in munged mungekey slurmctld slurmd sbatch srun; do
     command -v $tool >/dev/null || fail "$tool is missing: install slurmctld slurmd slurm-client munge."
 done
 # The daemons bind to the address of the host's name, whatever the configuration says.
@@ -49,6 +49,13 @@ MinJobAge=86400
 $(slurmd -C | head -n 1 | sed "s/^NodeName=[^ ]*/NodeName=$node NodeAddr=$address/")
 PartitionName=local Nodes=$node Default=YES State=UP
 CONF
+
+# Snakemake drops SLURM_CONF before it calls srun, which would then look for a cluster through DNS.
+mkdir "$state/bin"
+printf '#!/usr/bin/env bash\nSLURM_CONF=%q exec %q "$@"\n' "$SLURM_CONF" "$(command -v srun)" \
+    >"$state/bin/srun"
+chmod 755 "$state/bin/srun"
+export PATH=$state/bin:$PATH
 
 mungekey --create --keyfile "$state/munge.key"
 munged --foreground --key-file "$state/munge.key" --socket "$state/munge.socket" \
