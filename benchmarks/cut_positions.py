@@ -17,9 +17,9 @@ def main() -> None:
     print_header("case", "smallest cut fraction", "iterations")
     for case in BALL_CASES:
         settings = (f"mesh.cells={arguments.cells}", "solver=iterative")
-        records = [timed(solve_command(case, *settings, f"shift={s}")).record for s in shifts]
-        fractions = [record["min_cut_fraction"] for record in records]
-        steps = np.array([[max(s) for s in record["iterations"].values()] for record in records])
+        runs = [timed(solve_command(case, *settings, f"shift={s}")) for s in shifts]
+        fractions = [run.record["min_cut_fraction"] for run in runs]
+        steps = np.array([run.iterations for run in runs])
         ranges = ", ".join(f"{degree.min()} to {degree.max()}" for degree in steps.T)
         print_row(case, f"{min(fractions):.0e} to {max(fractions):.0e}", ranges)
 

@@ -21,7 +21,7 @@ def main() -> None:
         unknowns = [run.record["unknowns"] for run in runs]
         seconds = [run.record["seconds"]["total"] for run in runs]
         megabytes = [run.megabytes for run in runs]
-        steps = [[max(s) for s in run.record["iterations"].values()] for run in runs]
+        steps = [run.iterations for run in runs]
         growth = unknowns[1] / unknowns[0]
         print_row(
             case, "{:,} to {:,}".format(*unknowns), "{:.1f} to {:.1f}".format(*seconds),

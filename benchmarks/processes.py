@@ -23,6 +23,11 @@ class Timed:
     seconds: float
     megabytes: float
 
+    @property
+    def iterations(self) -> list[int]:
+        """The most of any solve, by form degree."""
+        return [max(steps) for steps in self.record["iterations"].values()]
+
 
 def timed(command: list[str]) -> Timed:
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as messages:
