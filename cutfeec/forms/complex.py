@@ -17,7 +17,8 @@ from cutfeec.forms.physical import CutMoments, physical_products, whole_cell_pro
 from cutfeec.forms.polynomials import PolynomialForms
 from cutfeec.forms.space import Space
 from cutfeec.geometry.domain import CutDomain
-from cutfeec.geometry.stabilisation import Stabilisation, stabilised_facets
+from cutfeec.geometry.facets import stabilised_facets
+from cutfeec.geometry.stabilisation import Stabilisation
 from cutfeec.limits import require_memory
 
 _SENSITIVE_DEGREE = 3

@@ -53,7 +53,7 @@ def _by_facet(
     """Each facet's unknowns, a table of jumps or their products, and each facet's kind."""
     complex_, shapes = space.domain.complex, space.domain.mesh.shapes
     pairs = complex_.facet_to_cells[facets]
-    opposite = (complex_.cell_to_facets[pairs] == facets[:, None, None]).argmax(axis=2)
+    opposite = complex_.opposite_corners(facets)
     corners = complex_.dimension + 1
     arrangement = opposite[:, 0] * corners + opposite[:, 1]
     dofs, kinds = [], []

@@ -86,3 +86,8 @@ class SimplicialComplex:
         np.maximum.at(second, facets, cells)
         second[first == second] = -1
         return np.column_stack([first, second])
+
+    def opposite_corners(self, facets: Indices) -> Indices:
+        """(m, 2): in each of the two cells of inner facets, the corner that is not on the facet."""
+        own = self.cell_to_facets[self.facet_to_cells[facets]]
+        return (own == facets[:, None, None]).argmax(axis=2)

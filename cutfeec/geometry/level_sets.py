@@ -1,0 +1,219 @@
+"""Cut a background mesh with a level set."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cutfeec.arrays import Floats, Indices, Mask, add_rows, determinants
+from cutfeec.errors import InputError, format_point
+from cutfeec.geometry import bulges, clipping, rim
+from cutfeec.geometry.curving import ROUND_OFF
+from cutfeec.geometry.domain import Patches, Pieces
+from cutfeec.geometry.partition import Partition
+from cutfeec.geometry.quadrature import sliver_batches
+from cutfeec.geometry.resolving import Resolver
+from cutfeec.geometry.shapes import LEVEL_SET_KEY, Shape
+from cutfeec.geometry.subcells import Subcells
+from cutfeec.mesh.box import BoxMesh
+from cutfeec.mesh.cohomology import Cohomology
+from cutfeec.mesh.complex import SimplicialComplex
+from cutfeec.mesh.simplices import Mesh, PointFunction
+
+
+@dataclass(frozen=True, eq=False)
+class _Division:
+    """The subcells of the cells that the boundary meets, and where it crosses their edges.
+
+    `layout` is the interface within them; `bulge` (patches, modes, n) bends it, in physical space,
+    and `outward` (patches, n) is the gradient of the level set there.
+    """
+
+    mesh: Mesh
+    complex: SimplicialComplex
+    subcells: Subcells
+    crossings: Floats
+    layout: clipping.Clipped
+    bulge: Floats
+    outward: Floats
+    physical_betti: list[int]
+    warnings: list[str]
+
+
+def divide(function: Shape, background: Mesh | BoxMesh, geometry_order: int) -> Partition:
+    """The domain where the level set is negative; at order 1, where its linear interpolant is."""
+    mesh, values = _checked_candidates(function, background, margin=geometry_order > 1)
+    if geometry_order == 1:
+        return _partition(_divide_flat(mesh, values), 1)
+    degree = bulges.patch_degree(mesh.dimension, geometry_order)
+    return _partition(_divide_curved(function, mesh, values, degree), degree)
+
+
+def _checked_candidates(
+    level_set: PointFunction, background: Mesh | BoxMesh, margin: bool
+) -> tuple[Mesh, Floats]:
+    undefined: list[Floats] = []
+
+    def watched(points: Floats) -> Floats:
+        values = level_set(points)
+        if not undefined and np.isnan(values).any():
+            undefined.append(points[:, np.isnan(values)][:, 0])
+        return values
+
+    mesh, values = background.candidates(watched, margin)
+    faulty = ~np.isfinite(values)
+    touched = faulty[mesh.cells].any(axis=1) if faulty.any() else np.zeros(len(mesh.cells), bool)
+    needed = mesh.cells[touched][(values[mesh.cells[touched]] < 0).any(axis=1)]
+    if len(needed) or (undefined and not (values < 0).any()):
+        point = mesh.points[needed[faulty[needed]][0]] if len(needed) else undefined[0]
+        raise InputError(f"{LEVEL_SET_KEY}: it is NaN or infinite at {format_point(point)}.")
+    if touched.any():
+        mesh, vertices = mesh.restricted(~touched)
+        values = values[vertices]
+    _require_nonempty(len(mesh.cells) > 0)
+    return mesh, _snapped(mesh, values)
+
+
+def _require_nonempty(nonempty: bool) -> None:
+    if not nonempty:
+        raise InputError(
+            "domain: the level set is negative at no vertex, so the domain is empty or too small "
+            "for this mesh. Check its sign (negative inside) and the bounds, or refine the mesh."
+        )
+
+
+def _snapped(mesh: Mesh, values: Floats) -> Floats:
+    """Zero the values that differ from zero by round-off, relative to their neighbours."""
+    doubtful = np.abs(values) < 1e-6 * np.abs(values).max()
+    if not doubtful.any():
+        return values
+    around = Mesh(mesh.points, mesh.cells[doubtful[mesh.cells.T].any(axis=0)])
+    size = np.max([around.vertex_spread(axis) for axis in mesh.points.T], axis=0)[doubtful]
+    offset = np.abs(mesh.points[doubtful]).max(axis=1) / size
+    noise = np.zeros(len(values))
+    noise[doubtful] = ROUND_OFF * (1 + 1e-3 * offset) * around.vertex_spread(values)[doubtful]
+    return np.where(np.abs(values) <= noise, 0.0, values)
+
+
+def _undivided(mesh: Mesh, values: Floats, cells: Indices) -> Subcells:
+    corners = mesh.dimension + 1
+    identity = np.broadcast_to(np.eye(corners), (len(cells), corners, corners))
+    return Subcells(mesh.points, values, mesh.sorted_cells[cells], cells, identity)
+
+
+def _divide_flat(mesh: Mesh, values: Floats) -> _Division:
+    active = (values < 0)[mesh.cells.T].any(axis=0)
+    _require_nonempty(bool(active.any()))
+    if not active.all():
+        mesh, vertices = mesh.restricted(active)
+        values = values[vertices]
+    complex_ = SimplicialComplex(mesh.sorted_cells, len(mesh.points))
+    subcells = _undivided(mesh, values, np.flatnonzero((values >= 0)[mesh.cells.T].any(axis=0)))
+    corner_values = values[subcells.cells]
+    layout = clipping.interface(corner_values < 0)
+    # The domain retracts onto the subcomplex of the negative vertices.
+    betti = Cohomology(complex_, values < 0).betti()
+    crossings = clipping.linear_crossings(corner_values)
+    bulge = np.zeros((len(layout.source), 0, mesh.dimension))
+    outward = np.zeros((len(layout.source), mesh.dimension))  # flat patches cannot fold
+    return _Division(mesh, complex_, subcells, crossings, layout, bulge, outward, betti, [])
+
+
+def _divide_curved(level_set: PointFunction, mesh: Mesh, values: Floats, order: int) -> _Division:
+    resolved = Resolver(level_set, mesh, values, order).resolve()
+    subcells, fit = resolved.subcells, resolved.fit
+    negative = subcells.values[subcells.cells] < 0
+    inside = negative.any(axis=1)
+    _require_nonempty(bool(inside.any()))
+    fine = SimplicialComplex(subcells.cells[inside], len(subcells.points))
+    betti = Cohomology(fine, subcells.values < 0).betti()
+    active, divided = np.zeros((2, len(mesh.cells)), dtype=bool)
+    active[subcells.parent[inside]] = True
+    divided[subcells.parent[~negative.all(axis=1)]] = True
+    crossings = np.zeros((*negative.shape, negative.shape[1]))
+    crossings[resolved.crossed] = fit.crossings
+    keep = inside & divided[subcells.parent]
+    layout = replace(fit.layout, source=(np.cumsum(keep) - 1)[resolved.crossed[fit.layout.source]])
+    kept = subcells.subset(keep)
+    kept = replace(kept, parent=(np.cumsum(active) - 1)[kept.parent])
+    warnings = _fallback_warnings(mesh, resolved.unresolved)
+    mesh, _ = mesh.restricted(active)
+    complex_ = SimplicialComplex(mesh.sorted_cells, len(mesh.points))
+    return _Division(
+        mesh, complex_, kept, crossings[keep], layout, fit.bulge, fit.slope, betti, warnings
+    )
+
+
+def _fallback_warnings(mesh: Mesh, cells: Indices) -> list[str]:
+    if not len(cells):
+        return []
+    where = format_point(mesh.points[mesh.cells[cells[0]]].mean(axis=0))
+    return [
+        f"In {len(cells)} cells, the first at {where}, the level set has a kink or the mesh does "
+        "not resolve its curvature. The geometry falls back to piecewise linear there."
+    ]
+
+
+def _partition(division: _Division, order: int) -> Partition:
+    mesh, subcells, layout = division.mesh, division.subcells, division.layout
+    values = subcells.values[subcells.cells]
+    parts = clipping.negative_parts(values < 0, division.crossings)
+    pieces = Pieces(
+        subcells.parent[parts.source],
+        parts.positions(subcells.corners, division.crossings),
+        parts.factor * np.abs(determinants(_edges(subcells.corners[..., 1:])))[parts.source],
+    )
+    owner = subcells.parent[layout.source]
+    handedness = np.sign(determinants(_edges(subcells.points[subcells.cells])))
+    interface = Patches(
+        owner,
+        layout.positions(subcells.corners, division.crossings),
+        mesh.barycentric_steps(owner, division.bulge),
+        layout.factor * handedness[layout.source],
+        division.outward,
+    )
+    fractions = _fractions(mesh, pieces, interface, order)
+    is_cut = np.abs(fractions - 1) > ROUND_OFF
+    is_cut[subcells.parent[(values > 0).any(axis=1)]] = True
+    edge = _rim(division, interface, order)
+    return Partition(
+        mesh, order, pieces, interface, edge, fractions, is_cut, np.empty((0, 2), dtype=int),
+        division.physical_betti, division.warnings, division.complex,
+    )  # fmt: skip
+
+
+def _edges(corners: Floats) -> Floats:
+    return corners[:, 1:] - corners[:, :1]
+
+
+def _fractions(mesh: Mesh, pieces: Pieces, interface: Patches, order: int) -> Floats:
+    fractions = np.ones(len(mesh.cells))
+    fractions[pieces.owner] = 0
+    add_rows(fractions, pieces.owner, pieces.fraction)
+    volumes = mesh.volumes
+    for make in sliver_batches(mesh, interface, order, 0, 0):
+        batch = make()
+        add_rows(fractions, batch.cells, batch.weights.sum(axis=1) / volumes[batch.cells])
+    return fractions
+
+
+def _rim(division: _Division, interface: Patches, order: int) -> Patches:
+    mesh, complex_, n = division.mesh, division.complex, division.mesh.dimension
+    exposed: Mask = (complex_.facet_to_cells[:, 1] < 0)[complex_.cell_to_facets]
+    subcells = division.subcells
+    negative = subcells.values[subcells.cells] < 0
+    # Only a face with a negative vertex can hold any rim, and most exposed facets have none.
+    in_facet = (subcells.corners == 0) & exposed[subcells.parent, None]
+    rows = (in_facet & negative[..., None]).any(axis=(1, 2))
+    groups = rim.flat_rim(
+        mesh, exposed, subcells.parent[rows], subcells.corners[rows], negative[rows],
+        division.crossings[rows],
+    )  # fmt: skip
+    outermost: Mask = exposed.any(axis=1)
+    outermost[subcells.parent] = False
+    whole = np.flatnonzero(outermost)
+    corners = _undivided(mesh, subcells.values, whole).corners
+    inside = np.ones(corners.shape[:2], dtype=bool)
+    groups += rim.flat_rim(mesh, exposed, whole, corners, inside, np.zeros(corners.shape))
+    if n == 3 and order > 1:
+        groups += rim.rim_lenses(mesh, interface, division.layout, subcells.corners, exposed, order)
+    return rim.joined(groups, bulges.mode_count(n, order))
