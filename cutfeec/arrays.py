@@ -43,6 +43,32 @@ def ragged_range(starts: Indices, stops: Indices) -> Indices:
     return np.arange(total) + np.repeat(stops - ends, lengths)
 
 
+def pairs_within(groups: Indices) -> tuple[Indices, Indices]:
+    """All positions i < j with groups[i] == groups[j]."""
+    order = np.argsort(groups, kind="stable")
+    after = np.arange(1, len(groups) + 1)
+    ends = np.searchsorted(groups[order], groups[order], side="right")
+    return np.repeat(order, ends - after), order[ragged_range(after, ends)]
+
+
+def matches(keys: Indices, sorted_keys: Indices) -> tuple[Indices, Indices]:
+    """All positions (i, j) with keys[i] == sorted_keys[j], by ascending i."""
+    starts, stops = np.searchsorted(sorted_keys, keys), np.searchsorted(sorted_keys, keys, "right")
+    return np.repeat(np.arange(len(keys)), stops - starts), ragged_range(starts, stops)
+
+
+def components(count: int, first: Indices, second: Indices) -> Indices:
+    """For each of `count` nodes its component, in the graph with edges (first, second).
+
+    Components are numbered in the order of their lowest nodes.
+    """
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    graph = coo_array((np.ones(len(first), dtype=bool), (first, second)), (count, count))
+    return connected_components(graph, directed=False)[1]
+
+
 def number_keys(keys: Indices) -> tuple[Indices, Indices]:
     """Number the distinct keys in ascending order: (a position of each, the number of each key)."""
     order = np.argsort(keys, kind="stable")  # quickest, as the keys come nearly sorted

@@ -3,6 +3,7 @@
 from cutfeec.errors import format_point
 from cutfeec.geometry import level_sets
 from cutfeec.geometry.domain import CutDomain
+from cutfeec.geometry.gaps import glued_domain
 from cutfeec.geometry.shapes import LevelSet, as_shape
 from cutfeec.limits import check_orders
 from cutfeec.mesh.box import BoxMesh
@@ -13,11 +14,7 @@ def cut(level_set: LevelSet, background: Mesh | BoxMesh, geometry_order: int = 1
     """The domain where the level set is negative; at order 1, where its linear interpolant is."""
     check_orders(background.dimension, 1, geometry_order)
     part = level_sets.divide(as_shape(level_set), background, geometry_order)
-    assert part.complex is not None
-    domain = CutDomain(
-        part.mesh, part.complex, part.patch_degree, part.pieces, part.interface, part.rim,
-        part.fractions, part.is_cut, part.physical_betti, part.warnings,
-    )  # fmt: skip
+    domain = glued_domain(part)
     domain.warnings.extend(_domain_warnings(domain))
     return domain
 

@@ -3,10 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from cutfeec.arrays import Indices, Mask, distinct
+from cutfeec.arrays import Indices, Mask, components
 from cutfeec.errors import format_point
 from cutfeec.geometry.domain import CutDomain
 from cutfeec.geometry.stabilisation import Stabilisation
@@ -34,31 +32,35 @@ def stabilised_facets(domain: CutDomain, settings: Stabilisation) -> StabilisedF
 
 
 def _inner_facets_of(domain: CutDomain, cells: Mask) -> Indices:
-    facets = distinct(domain.complex.cell_to_facets[cells], len(domain.complex.facet_to_cells))
-    return facets[domain.complex.facet_to_cells[facets, 1] >= 0]
+    first, second = domain.complex.facet_to_cells.T
+    return np.flatnonzero((cells[first] | cells[second]) & (second >= 0))
 
 
 def _macro_facets(domain: CutDomain, delta: float, attached_to: Indices) -> Indices:
     """In rounds, each small cell takes its first facet that leads to a large or attached cell."""
     # The margin keeps round-off from deciding for a fraction that equals delta.
     anchored = domain.fractions >= delta * (1 - 1e-9)
-    waiting = np.flatnonzero(~anchored)
-    rank = np.argsort(np.argsort(domain.mesh.cells[waiting], axis=1), axis=1)
-    facets = np.take_along_axis(domain.complex.cell_to_facets[waiting], rank, axis=1)
-    neighbours = domain.complex.facet_to_cells[facets].sum(axis=2) - waiting[:, None]
+    cells, facets, neighbours = _ways_out(domain, ~anchored)
     chosen = []
-    while True:
-        usable = anchored[neighbours] & (neighbours >= 0)
-        ready = usable.any(axis=1)
-        if not ready.any():
-            break
-        first = usable[ready].argmax(axis=1)
-        chosen.append(facets[ready, first])
-        attached_to[waiting[ready]] = neighbours[ready, first]
-        anchored[waiting[ready]] = True
-        waiting, facets, neighbours = waiting[~ready], facets[~ready], neighbours[~ready]
+    while len(usable := np.flatnonzero(anchored[neighbours])):
+        first = usable[np.diff(cells[usable], prepend=-1) > 0]
+        chosen.append(facets[first])
+        attached_to[cells[first]], anchored[cells[first]] = neighbours[first], True
+        waiting = ~anchored[cells]
+        cells, facets, neighbours = cells[waiting], facets[waiting], neighbours[waiting]
     # Cells that reach no large one can still support each other.
-    return np.unique(np.concatenate([*chosen, _inner_facets_of(domain, ~anchored)]))
+    return np.unique(np.concatenate([*chosen, facets]))
+
+
+def _ways_out(domain: CutDomain, small: Mask) -> tuple[Indices, Indices, Indices]:
+    """(cell, facet, neighbour) for the inner facets of small cells, in the mesh's local order."""
+    facets = _inner_facets_of(domain, small)
+    pairs, corners = domain.complex.facet_to_cells[facets], domain.complex.opposite_corners(facets)
+    row, side = np.nonzero(small[pairs])
+    cells = pairs[row, side]
+    local = np.argsort(domain.mesh.cells[cells], axis=1)[np.arange(len(row)), corners[row, side]]
+    order = np.lexsort((local, cells))
+    return cells[order], facets[row[order]], pairs[row, 1 - side][order]
 
 
 def _anchor_warnings(domain: CutDomain) -> list[str]:
@@ -67,8 +69,7 @@ def _anchor_warnings(domain: CutDomain) -> list[str]:
     node = np.zeros(len(domain.is_cut), dtype=int)  # all immersed cells are node 0
     node[cut_cells] = 1 + np.arange(len(cut_cells))
     pairs = node[domain.complex.facet_to_cells[_inner_facets_of(domain, domain.is_cut)]]
-    graph = sparse.coo_array((np.ones(len(pairs)), tuple(pairs.T)), (len(cut_cells) + 1,) * 2)
-    piece = connected_components(graph, directed=False)[1]
+    piece = components(len(cut_cells) + 1, *pairs.T)
     adrift = cut_cells[piece[1:] != piece[0]]
     if not len(adrift):
         return []

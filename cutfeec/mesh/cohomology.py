@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.sparse.linalg import spsolve
 
 from cutfeec.arrays import INDEX, Indices, Mask, Sparse, chunks, ragged_range
 from cutfeec.mesh.complex import SimplicialComplex
@@ -51,6 +52,18 @@ class Cohomology:
         euler = sum((-1) ** d * int(members.sum()) for d, members in enumerate(self._members))
         rest = euler - sum((-1) ** k * number for k, number in enumerate(lower))
         return [*lower, (-1) ** (n - 1) * rest, 0]
+
+    def top_cycles(self) -> Mask:
+        """The cells that lie in an n-cycle. There are none unless copies of cells close up."""
+        n = self._complex.dimension
+        used = self.degree(n - 1).next_gauge
+        if used.all():
+            return ~used
+        free = np.flatnonzero(self.degree(n - 1).free)
+        boundary = self._complex.coboundary(n - 1)[:, free].T.tocsc()
+        weights = np.random.default_rng(0).uniform(1, 2, len(used))  # so that no two cycles cancel
+        weights[used] = spsolve(boundary[:, used], boundary[:, ~used] @ weights[~used])
+        return np.abs(weights) > 1e-9
 
     def _eliminate(self, k: int) -> Degree:
         faces, members = self._complex.faces[k + 1], self._members[k + 1]

@@ -1,12 +1,13 @@
 """The simplicial complex of a mesh: its simplices of every dimension, and their incidences."""
 
+from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import combinations
 
 import numpy as np
 from scipy import sparse
 
-from cutfeec.arrays import INDEX, Indices, Sparse, number_keys
+from cutfeec.arrays import INDEX, Indices, Sparse, number_keys, pairs_within
 from cutfeec.errors import InputError
 
 
@@ -16,16 +17,44 @@ def local_faces(dimension: int, face_dimension: int) -> tuple[tuple[int, ...], .
     return tuple(combinations(range(dimension + 1), face_dimension + 1))
 
 
+@cache
+def local_boundaries(dimension: int, face_dimension: int) -> Indices:
+    """(faces, face_dimension+1): the local number of the face opposite each vertex of a face."""
+    lower = local_faces(dimension, face_dimension - 1)
+    return np.array(
+        [
+            [lower.index(face[:i] + face[i + 1 :]) for i in range(face_dimension + 1)]
+            for face in local_faces(dimension, face_dimension)
+        ]
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Gluing:
+    """How copies of cells are joined, where their vertices alone do not say.
+
+    simplices (cells, faces) numbers each cell's faces of dimension 1 to n-1, dimension by
+    dimension. origin (cells,) is equal for the copies of one cell.
+    """
+
+    simplices: Indices
+    origin: Indices
+
+
 class SimplicialComplex:
     """Numbers the simplices of cells (cells, n+1) whose rows ascend.
 
     A simplex is oriented by its ascending vertices. `cell_to[d]` (cells, faces) numbers each cell's
     d-faces in the order of `local_faces`. `faces[d]` (d-simplices, d+1) has in column i the face
-    opposite vertex i, whose incidence sign is (-1)^i.
+    opposite vertex i, whose incidence sign is (-1)^i. With a `gluing`, two simplices may have the
+    same vertices, and the complex may branch at a facet.
     """
 
-    def __init__(self, sorted_cells: Indices, vertex_count: int) -> None:
+    def __init__(
+        self, sorted_cells: Indices, vertex_count: int, gluing: Gluing | None = None
+    ) -> None:
         self.dimension = n = sorted_cells.shape[1] - 1
+        self.gluing = gluing
         self.counts = [vertex_count]
         self.cell_to = [sorted_cells]
         self.faces = [np.empty((vertex_count, 0), dtype=INDEX)]
@@ -36,22 +65,28 @@ class SimplicialComplex:
         self.faces.append(self.cell_to[n - 1][:, ::-1])
 
     def _number_simplices(self, d: int) -> None:
-        cells, below = self.cell_to[0], self.cell_to[d - 1]
-        own, lower = local_faces(self.dimension, d), local_faces(self.dimension, d - 1)
-        # A simplex is its leading face and its last vertex: one integer key in any dimension.
-        keys = np.take(below, [lower.index(face[:-1]) for face in own], axis=1).astype(np.int64)
-        keys *= self.counts[0]
-        keys += np.take(cells, [face[-1] for face in own], axis=1)
-        examples, numbers = number_keys(keys.ravel())
-        del keys
-        cell, local = np.divmod(examples, len(own))
+        boundaries = local_boundaries(self.dimension, d)
+        examples, numbers = number_keys(self._keys(d).ravel())
+        cell, local = np.divmod(examples, len(boundaries))
         faces = np.empty((len(examples), d + 1), dtype=INDEX)
         for i in range(d + 1):
-            opposite = np.array([lower.index(face[:i] + face[i + 1 :]) for face in own])
-            faces[:, i] = below[cell, opposite[local]]
+            faces[:, i] = self.cell_to[d - 1][cell, boundaries[local, i]]
         self.counts.append(len(examples))
-        self.cell_to.append(numbers.reshape(len(cells), -1))
+        self.cell_to.append(numbers.reshape(len(self.cell_to[0]), -1))
         self.faces.append(faces)
+
+    def _keys(self, d: int) -> Indices:
+        """(cells, faces): one integer for each d-simplex."""
+        own = local_faces(self.dimension, d)
+        if self.gluing is not None:
+            first = sum(numbers.shape[1] for numbers in self.cell_to[1:])
+            return self.gluing.simplices[:, first : first + len(own)]
+        # A simplex is its leading face and its last vertex, in any dimension.
+        leading = local_boundaries(self.dimension, d)[:, -1]
+        keys = np.take(self.cell_to[d - 1], leading, axis=1).astype(np.int64)
+        keys *= self.counts[0]
+        keys += np.take(self.cell_to[0], [face[-1] for face in own], axis=1)
+        return keys
 
     def vertices(self, d: int) -> Indices:
         """The ascending vertices (d-simplices, d+1) of every d-simplex."""
@@ -75,19 +110,37 @@ class SimplicialComplex:
 
     @cached_property
     def facet_to_cells(self) -> Indices:
-        """(facets, 2): the lower and the higher cell; the second is -1 on the boundary."""
+        """(facets, 2): the lower and the higher cell; the second is -1 on the boundary.
+
+        Where the complex branches, a facet has more pairs of cells. They follow, as further rows.
+        """
         count = self.counts[self.dimension - 1]
         facets = self.cell_to[self.dimension - 1].ravel()
-        if np.bincount(facets).max() > 2:
-            raise InputError("mesh: cells overlap: a facet belongs to more than two of them.")
         cells = np.repeat(self.cell_to[-1], self.dimension + 1)
         first, second = np.full(count, len(cells), dtype=INDEX), np.zeros(count, dtype=INDEX)
         np.minimum.at(first, facets, cells)
         np.maximum.at(second, facets, cells)
-        second[first == second] = -1
-        return np.column_stack([first, second])
+        crowded = np.bincount(facets) > 2
+        if self.gluing is None:
+            if crowded.any():
+                raise InputError("mesh: cells overlap: a facet belongs to more than two of them.")
+            second[first == second] = -1
+            return np.column_stack([first, second])
+        origin = self.gluing.origin
+        second[origin[first] == origin[second]] = -1
+        facets, cells = facets[crowded[facets]], cells[crowded[facets]]
+        i, j = pairs_within(facets)
+        listed = (cells[i] == first[facets[i]]) & (cells[j] == second[facets[i]])
+        further = ~listed & (origin[cells[i]] != origin[cells[j]])
+        return np.column_stack([np.r_[first, cells[i[further]]], np.r_[second, cells[j[further]]]])
 
     def opposite_corners(self, facets: Indices) -> Indices:
         """(m, 2): in each of the two cells of inner facets, the corner that is not on the facet."""
-        own = self.cell_to_facets[self.facet_to_cells[facets]]
-        return (own == facets[:, None, None]).argmax(axis=2)
+        return opposite_corners(self.cell_to_facets, self.facet_to_cells[facets])
+
+
+def opposite_corners(cell_to_facets: Indices, pairs: Indices) -> Indices:
+    """(m, 2): in each cell of neighbours (m, 2), the corner opposite their common facet."""
+    first, second = (np.take(cell_to_facets, side, axis=0) for side in pairs.T)
+    shared = (first[:, :, None] == second[:, None]).reshape(len(pairs), first.shape[1] ** 2)
+    return np.column_stack(np.divmod(shared.argmax(axis=1), first.shape[1]))

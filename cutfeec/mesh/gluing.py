@@ -1,0 +1,83 @@
+"""Complexes in which cells share only the faces that their joints give them.
+
+Every cell starts with faces of its own. A *bond* identifies a face of one cell with a face of
+another, and with it all their lower faces. So a simplex has one copy for each group of cells
+around it that are joined, and d d = 0 holds as in any complex.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from cutfeec.arrays import INDEX, Indices, Mask, components, number_keys
+from cutfeec.mesh.complex import (
+    Gluing,
+    SimplicialComplex,
+    local_boundaries,
+    local_faces,
+    opposite_corners,
+)
+
+# By dimension d, pairs (m, 2) of slots. The d-face with local number f in cell c has the slot
+# c * (d-faces a cell) + f.
+Bonds = Mapping[int, Indices]
+
+
+def joint_bonds(cell_to_facets: Indices, joints: Indices) -> Indices:
+    """The bonds of the common facets of pairs of cells (J, 2)."""
+    n = cell_to_facets.shape[1] - 1
+    return joints * (n + 1) + n - opposite_corners(cell_to_facets, joints)
+
+
+def bonded_classes(cell_count: int, dimension: int, bonds: Bonds) -> list[Indices]:
+    """For each dimension, labels (cells, faces) that are equal where faces are identified."""
+    classes, inherited = [], np.empty((0, 2), dtype=int)
+    for d in range(dimension, -1, -1):
+        width = len(local_faces(dimension, d))
+        own = np.vstack([inherited, bonds[d]]) if d in bonds else inherited
+        classes.append(components(cell_count * width, *own.T).reshape(cell_count, width))
+        if d:
+            cell, local = np.divmod(_spanning(classes[-1].ravel()), width)
+            lower = cell[..., None] * len(local_faces(dimension, d - 1))
+            inherited = (lower + local_boundaries(dimension, d)[local]).transpose(0, 2, 1)
+            inherited = inherited.reshape(-1, 2)
+    return classes[::-1]
+
+
+def _spanning(labels: Indices) -> Indices:
+    """The fewest pairs (m, 2) of slots that tie together each class."""
+    slots, example = np.arange(len(labels)), np.empty(labels.max() + 1, dtype=int)
+    example[labels] = slots
+    others = np.flatnonzero(example[labels] != slots)
+    return np.column_stack([others, example[labels[others]]])
+
+
+def separated(
+    base: SimplicialComplex, cells: Indices, classes: list[Indices], free: list[Mask]
+) -> tuple[SimplicialComplex, Indices]:
+    """`base` with a copy of each `free` simplex for each of its classes in `cells`.
+
+    Also returns the cell of `base` behind each new one: cells of one class become one.
+    """
+    n, count = base.dimension, base.counts[-1]
+    keys = []
+    for d in range(n):
+        keys.append(base.cell_to[d].astype(np.int64) * (classes[d].size + 1))
+        keys[d][cells] += np.where(free[d][base.cell_to[d][cells]], classes[d], 0)
+    kept = np.ones(count, dtype=bool)
+    kept[cells] = False
+    kept[cells[np.unique(classes[n], return_index=True)[1]]] = True
+    numbers = [number_keys(own[kept].ravel())[1].reshape(kept.sum(), -1) for own in keys]
+    is_new = (base.cell_to[0][1:] != base.cell_to[0][:-1]).any(axis=1)
+    origin = np.cumsum(np.r_[0, is_new], dtype=INDEX)[kept]
+    gluing = Gluing(np.hstack([numbers[0][:, :0], *numbers[1:]]), origin)
+    return SimplicialComplex(numbers[0], int(numbers[0].max()) + 1, gluing), np.flatnonzero(kept)
+
+
+def glued_complex(sorted_cells: Indices, joints: Indices) -> SimplicialComplex:
+    """The complex of cells that share nothing but through `joints` (J, 2), pairs of neighbours."""
+    base = SimplicialComplex(sorted_cells, int(sorted_cells.max()) + 1)
+    n, count = base.dimension, len(sorted_cells)
+    classes = bonded_classes(count, n, {n - 1: joint_bonds(base.cell_to_facets, joints)})
+    every = [np.ones(number, dtype=bool) for number in base.counts]
+    return separated(base, np.arange(count), classes, every)[0]
