@@ -19,7 +19,8 @@ _PUBLIC = {
     "problems.hodge_laplace": ["solve_hodge_laplace"],
     "problems.stokes": ["solve_stokes"],
     "problems.spectrum": ["spectrum", "Spectrum"],
-    "io.meshes": ["read_mesh", "read_surface"],
+    "io.meshes": ["read_mesh"],
+    "io.surfaces": ["read_surface"],
     "io.running": ["solve_case"],
     "io.vtu": ["write_vtu"],
 }

@@ -1,11 +1,10 @@
-"""Users' mesh and surface files."""
+"""Users' mesh files."""
 
 import contextlib
 import io
-import re
 import tempfile
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +13,7 @@ import numpy as np
 
 from cutfeec.arrays import Floats, Indices
 from cutfeec.errors import InputError
-from cutfeec.geometry.shapes import Shape
-from cutfeec.io.files import decode, read_bytes
+from cutfeec.io.files import read_bytes
 from cutfeec.mesh.generate import gmsh_cells, gmsh_failure, gmsh_session
 from cutfeec.mesh.simplices import Mesh, simplex_mesh
 
@@ -28,7 +26,7 @@ _SIMPLEX_NAMES = {1: "line", 2: "triangle", 3: "tetra"}
 def read_mesh(path: str | Path) -> Mesh:
     """A simplex mesh that meshio or gmsh reads. Boundary cells and unused points are dropped."""
     path = Path(path)
-    points, blocks = _read_blocks(path)
+    points, blocks = read_blocks(path)
     dimension = max((d for _, d, cells in blocks if len(cells)), default=0)
     if dimension == 0:
         raise InputError(f"{path}: it holds no cells; is it truncated?")
@@ -51,66 +49,39 @@ def read_mesh(path: str | Path) -> Mesh:
         raise InputError(f"{path}: {str(error).removeprefix('mesh: ')}") from None
 
 
-def read_surface(path: str | Path) -> Shape:
-    """The solid inside a closed surface of triangles: STL, or another format that meshio reads."""
-    from cutfeec.geometry.surface import surface_shape
-
-    path = Path(path)
-    if path.suffix.lower() == ".stl":
-        points = _stl_corners(path)
-        triangles = np.arange(len(points)).reshape(-1, 3)
-    else:
-        points, blocks = _read_blocks(path)
-        found = [cells for name, _, cells in blocks if name == "triangle"]
-        triangles = np.vstack(found) if found else np.empty((0, 3), dtype=int)
-    if len(triangles) < 4 or points.shape[1] != 3 or not np.isfinite(points).all():
-        raise InputError(f"{path}: the surface is not closed: it needs finite triangles in 3D.")
-    return surface_shape(points, triangles, str(path))
-
-
-def _stl_corners(path: Path) -> Floats:
-    """(3 * triangles, 3). meshio is not used, as it takes a truncated file for a text one."""
-    data = read_bytes(path)
-    count = int.from_bytes(data[80:84], "little")
-    if len(data) >= 84 and 0 <= len(data) - (84 + 50 * count) < 50:
-        facet = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("extra", "<u2")])
-        return np.frombuffer(data, facet, count, 84)["corners"].reshape(-1, 3).astype(float)
-    try:
-        text = decode(data, path).lower()
-    except InputError:
-        text = ""
-    rows = re.findall(r"^\s*vertex\s+(\S+)\s+(\S+)\s+(\S+)", text, flags=re.MULTILINE)
-    if "endsolid" not in text or len(rows) % 3:
-        raise InputError(f"{path}: it is truncated, or is not an STL file.")
-    try:
-        return np.array(rows, dtype=float).reshape(-1, 3)
-    except ValueError as error:
-        raise InputError(f"{path}: {error}. Write a decimal comma as a point.") from None
-
-
-def _read_blocks(path: Path) -> tuple[Floats, Blocks]:
+def read_blocks(path: Path) -> tuple[Floats, Blocks]:
     data, suffix = read_bytes(path), path.suffix.lower()
     is_msh = data.lstrip().startswith((b"$MeshFormat", b"$Comments", b"$NOD"))
     _require_complete(path, data, is_msh)
     readers: list[Callable[[], tuple[Floats, Blocks]]] = [lambda: _by_meshio(path, is_msh)]
     if data.startswith((b"$MeshFormat", b"$NOD")) or suffix in _GMSH_SUFFIXES[1:]:
         readers.append(lambda: _by_gmsh(data, ".msh" if is_msh else suffix))
-    reasons = []
+    failures = []
     for reader in readers:
-        # The readers print, exit and raise anything at all on a damaged file.
-        noise = io.StringIO()
         try:
-            with (
-                contextlib.redirect_stdout(noise),
-                contextlib.redirect_stderr(noise),
-                warnings.catch_warnings(action="ignore"),
-            ):
+            with damage_refused(path, "a mesh"):
                 return reader()
-        except (Exception, SystemExit) as error:
-            reasons.append(" ".join((noise.getvalue() or str(error)).split())[:300])
-    raise InputError(
-        f"{path}: it is truncated, damaged or not a mesh ({'; '.join(filter(None, reasons))})."
-    )
+        except InputError as error:
+            failures.append(error)
+    raise failures[0]
+
+
+@contextlib.contextmanager
+def damage_refused(path: Path, kind: str) -> Iterator[None]:
+    """Readers print, exit and raise anything at all on a damaged file: make it one InputError."""
+    noise = io.StringIO()
+    try:
+        with (
+            contextlib.redirect_stdout(noise),
+            contextlib.redirect_stderr(noise),
+            warnings.catch_warnings(action="ignore"),
+        ):
+            yield
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        reason = " ".join((noise.getvalue() or str(error)).split())[:300]
+        raise InputError(f"{path}: it is truncated, damaged or not {kind} ({reason}).") from None
 
 
 def _require_complete(path: Path, data: bytes, is_msh: bool) -> None:

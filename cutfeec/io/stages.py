@@ -44,7 +44,7 @@ def _mesh_file(path: Path, _modified: int, _size: int) -> Mesh:
 
 def level_set(settings: Settings) -> Shape:
     if "surface" in settings["domain"]:
-        from cutfeec.io.meshes import read_surface
+        from cutfeec.io.surfaces import read_surface
 
         return read_surface(settings["domain"]["surface"])
     return Shape(settings["domain"]["level_set"], settings["parameters"])

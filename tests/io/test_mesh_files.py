@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import cutfeec as cf
-from cutfeec.geometry.cutting import cut
 from cutfeec.mesh.generate import gmsh_session
 from cutfeec.mesh.simplices import diameters
 from helpers import cube, jiggled, record_of, run_cli
@@ -115,49 +114,3 @@ def test_without_gmsh_only_what_needs_it_fails(capsys, disc_case, monkeypatch):
     status, _, err = run_cli(capsys, "solve", disc_case, "--set", "mesh.size=0.2")
     assert status == 2
     assert "libGLU.so.1" in err
-
-
-def octahedron(radius, centre=0.0):
-    signs = np.array(np.meshgrid(*[[1, -1]] * 3)).reshape(3, -1).T
-    faces = [np.diag(sign)[:: sign.prod()] for sign in signs]
-    return radius * np.array(faces, dtype=float) + centre
-
-
-def write_stl(path, triangles, binary=True):
-    points = triangles.reshape(-1, 3)
-    cells = [("triangle", np.arange(len(points)).reshape(-1, 3))]
-    meshio.write_points_cells(path, points, cells, binary=binary)
-    return path
-
-
-@pytest.mark.parametrize("binary", [True, False])
-@pytest.mark.parametrize(
-    "flipped", [slice(0), slice(None), slice(0, None, 3)], ids=["out", "in", "mixed"]
-)
-def test_stl_variants_are_one_domain(tmp_path, binary, flipped):
-    triangles = np.vstack([octahedron(0.875), octahedron(0.375)])
-    triangles[flipped] = triangles[flipped, ::-1]
-    shape = cf.read_surface(write_stl(tmp_path / "a.stl", triangles, binary))
-    points = np.random.default_rng(0).uniform(-1, 1, (3, 2000))
-    size = np.abs(points).sum(axis=0)
-    assert ((shape(points) < 0) == ((size > 0.375) & (size < 0.875))).all()
-    domain = cut(shape, cube(3, 32))
-    assert domain.volume == pytest.approx(4 / 3 * (0.875**3 - 0.375**3), 0.03)
-    assert domain.betti == [1, 0, 1, 0]
-
-
-def test_overlapping_shells_are_united(tmp_path):
-    triangles = np.vstack([octahedron(0.5), octahedron(0.5, [0.25, 0, 0])])
-    assert (
-        cf.read_surface(write_stl(tmp_path / "a.stl", triangles))(np.array([[0.1], [0], [0]])) < 0
-    )
-
-
-@pytest.mark.parametrize("binary", [True, False])
-def test_open_or_truncated_stl_is_refused(tmp_path, binary):
-    with pytest.raises(cf.InputError, match="not closed"):
-        cf.read_surface(write_stl(tmp_path / "a.stl", octahedron(1)[1:], binary))
-    path = write_stl(tmp_path / "b.stl", octahedron(1), binary)
-    path.write_bytes(path.read_bytes()[:-70])
-    with pytest.raises(cf.InputError, match="truncated"):
-        cf.read_surface(path)

@@ -1,0 +1,139 @@
+"""Users' surface files.
+
+trimesh reads PLY and 3MF. The three plainest formats are read here, because it finds no face in
+some STL dialects, misplaces OBJ's relative indices, and folds polygons that are not convex.
+"""
+
+import io
+import re
+from pathlib import Path
+
+import numpy as np
+
+from cutfeec.arrays import Floats, Indices
+from cutfeec.errors import InputError
+from cutfeec.geometry.bodies import solid_of
+from cutfeec.geometry.shapes import Shape
+from cutfeec.geometry.solids import Solid
+from cutfeec.io.files import decode, read_bytes
+from cutfeec.io.meshes import damage_refused, read_blocks
+from cutfeec.io.polygons import Polygons, triangulated
+from cutfeec.io.step import read_step
+
+_STL_FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("extra", "<u2")])
+
+
+def read_surface(path: str | Path) -> Shape:
+    """The solid inside a closed surface: STL, OBJ, PLY, OFF, 3MF, STEP, or what meshio reads."""
+    solid = read_solid(Path(path))
+    return Shape(lambda *coordinates: solid.signed_distance(np.array(coordinates)))
+
+
+def read_solid(path: Path) -> Solid:
+    suffix = path.suffix.lower()
+    if suffix in (".step", ".stp"):
+        return read_step(path)
+    readers = {".stl": _stl, ".obj": _obj, ".off": _off, ".ply": _ply, ".3mf": _3mf}
+    with damage_refused(path, f"a surface in {suffix[1:].upper()} format"):
+        points, polygons = readers.get(suffix, _mesh_faces)(path)
+        triangles = triangulated(points, polygons)
+    return solid_of(points, triangles, str(path))
+
+
+def _stl(path: Path) -> tuple[Floats, Indices]:
+    data = read_bytes(path)
+    count, room = int.from_bytes(data[80:84], "little"), (len(data) - 84) // 50
+    is_exact = count > 0 and count == room
+    if not is_exact and re.search(rb"(?i)vertex\s", data[:4000].replace(b"\0", b"")):
+        points = _stl_text(decode(data, path).lower())
+    else:
+        count = count or room  # programs that write as they go leave the count at zero
+        rest = data[84 + 50 * count :]
+        if not 0 < count <= room or (len(rest) >= 50 and rest.strip(b"\0\x1a \r\n")):
+            raise ValueError(f"its header counts {count} triangles, and it holds {max(room, 0)}")
+        points = np.frombuffer(data, _STL_FACET, count, 84)["corners"].reshape(-1, 3)
+    return points.astype(float), np.arange(len(points)).reshape(-1, 3)
+
+
+def _stl_text(text: str) -> Floats:
+    if not re.search(r"end\s*solid", text[text.rfind("endloop") + 1 :]):
+        raise ValueError("'endsolid' is missing")
+    facets = re.sub(r"(?m)^\s*(end\s*)?solid(?!.*\bfacet\s+normal).*", "", text)  # names are free
+    rows = re.findall(r"\bvertex\s+(\S+)\s+(\S+)\s+(\S+)", facets)
+    if len(rows) != 3 * len(re.findall(r"\bouter\s+loop", facets)):
+        raise ValueError("a facet does not have three vertices")
+    return _coordinates(rows)
+
+
+def _obj(path: Path) -> tuple[Floats, Polygons]:
+    vertices, faces = [], []
+    for keyword, *words in _lines(path):
+        if keyword == "v":
+            vertices.append(words[:3])
+        elif keyword in ("f", "fo"):
+            numbers = [int(word.partition("/")[0]) for word in words]
+            faces.append([len(vertices) + i if i < 0 else i - 1 for i in numbers])
+        elif keyword == "surf":
+            raise InputError(f"{path}: it has free-form surfaces. Export polygons, or STEP.")
+    return _coordinates(vertices), faces
+
+
+def _off(path: Path) -> tuple[Floats, Polygons]:
+    header, *lines = _lines(path)
+    counts = re.sub(r"(?i)^[a-z]*off", "", " ".join(header)).split() or lines.pop(0)
+    vertex_count, face_count = map(int, counts[:2])
+    vertices, faces = lines[:vertex_count], lines[vertex_count:]
+    if len(faces) != face_count or any(len(face) <= int(face[0]) for face in faces):
+        raise ValueError(f"it does not hold the {face_count} faces that its header counts")
+    polygons = [[int(word) for word in face[1 : int(face[0]) + 1]] for face in faces]
+    return _coordinates([vertex[:3] for vertex in vertices]), polygons
+
+
+def _ply(path: Path) -> tuple[Floats, Polygons]:
+    from trimesh.exchange.ply import load_ply
+
+    data = read_bytes(path)
+    is_binary = b"format binary" in data[:1000]
+    content = data if is_binary else decode(data, path).strip().encode() + b"\n"
+    try:
+        loaded = load_ply(io.BytesIO(content), fix_texture=False, skip_materials=True)
+    except ValueError:
+        if not is_binary:
+            raise
+        return _mesh_faces(path)  # only meshio reads binary polygons of several sizes
+    faces = loaded["metadata"]["_ply_raw"]["face"]
+    names = [name for name in faces["properties"] if name.startswith("vertex_ind")]
+    polygons = faces["data"][names[0]]["f1"] if is_binary else faces["data"][names[0]]
+    if len(polygons) != faces["length"]:
+        raise ValueError(f"it does not hold the {faces['length']} faces that its header counts")
+    return np.asarray(loaded["vertices"], dtype=float), polygons
+
+
+def _3mf(path: Path) -> tuple[Floats, Indices]:
+    import trimesh
+
+    mesh = trimesh.load_mesh(io.BytesIO(read_bytes(path)), file_type="3mf", process=False)
+    return np.array(mesh.vertices), np.array(mesh.faces)
+
+
+def _mesh_faces(path: Path) -> tuple[Floats, Polygons]:
+    points, blocks = read_blocks(path)
+    corners = {"tria": 3, "quad": 4}  # the nodes that follow the corners curve a face
+    return points, [
+        face for name, d, cells in blocks if d == 2 for face in cells[:, : corners.get(name[:4])]
+    ]
+
+
+def _lines(path: Path) -> list[list[str]]:
+    """The words of each line that has any, without comments."""
+    text = re.sub(r"#.*", "", decode(read_bytes(path), path)).replace("\\\n", " ")
+    return [words for line in text.split("\n") if (words := line.split())]
+
+
+def _coordinates(rows: list) -> Floats:
+    if any(len(row) != 3 for row in rows):
+        raise ValueError("a vertex does not have three coordinates")
+    try:
+        return np.array(rows, dtype=float).reshape(-1, 3)
+    except ValueError as error:
+        raise ValueError(f"{error}. Write a decimal comma as a point") from None
