@@ -9,6 +9,7 @@ import pandas as pd
 
 from cutfeec.io.files import write_text
 from cutfeec.io.records import Record, read_record
+from cutfeec.pipeline.latex import errors_and_rates
 
 _GEOMETRY = ("spacing", "vertices", "edges", "active_cells", "cut_cells", "stabilised_facets",
              "min_cut_fraction", "volume")  # fmt: skip
@@ -118,6 +119,11 @@ def _matching(table: pd.DataFrame | None, item: dict[Any, Any]) -> pd.Series | N
         numeric = table[column].dtype.kind in "if"
         table = table[table[column] == (float(wanted) if numeric else wanted)]
     return table.iloc[0] if len(table) else None
+
+
+def latex_table(_settings: Any, inputs: list[Path], outputs: list[Path]) -> None:
+    """The errors and rates of an experiment's table, inputs[0], in LaTeX."""
+    write_text(outputs[0], errors_and_rates(pd.read_csv(inputs[0])))
 
 
 def stokes_table(_settings: Any, inputs: list[Path], outputs: list[Path]) -> None:

@@ -10,15 +10,9 @@ from matplotlib.figure import Figure
 
 from cutfeec.plots import style
 from cutfeec.plots.conditions import draw_conditions
+from cutfeec.plots.series import SYMBOLS, series, varied_settings
 from cutfeec.plots.style import literal, panels, series_style
 
-_MEASURED = (
-    "error_", "norm_", "rate_", "condition_", "constant_", "shift_", "stabilised_", "unstabilised_",
-)  # fmt: skip
-_NOT_SETTINGS = {
-    "cells", "h", "size", "file", "bounds", "spacing", "vertices", "edges", "active_cells",
-    "cut_cells", "min_cut_fraction", "volume", "unknowns", "run", "warnings", "against", "x_column",
-}  # fmt: skip
 _CONSTANT_LABELS = {
     "constant_lower": r"min $\Vert u\Vert_s\,/\,\Vert u\Vert_{\Omega_h}$",
     "constant_upper": r"max $\Vert u\Vert_s\,/\,\Vert u\Vert_{\Omega_h}$",
@@ -39,7 +33,7 @@ def experiment_figure(table: pd.DataFrame) -> Figure:
     quantities = {
         f"{kind}_{name}": label(name)
         for kind, label in (("error", style.error_label), ("norm", style.norm_label))
-        for name in style.QUANTITIES
+        for name in SYMBOLS
         if f"{kind}_{name}" in table
     }
     if "condition_stabilised" in table or "condition_unstabilised" in table:
@@ -59,15 +53,9 @@ def experiment_figure(table: pd.DataFrame) -> Figure:
     return figure
 
 
-def _settings(table: pd.DataFrame) -> list[str]:
-    """The columns that are settings, and that vary."""
-    names = [c for c in table if c not in _NOT_SETTINGS and not c.startswith(_MEASURED)]
-    return [name for name in names if table[name].nunique() > 1]
-
-
 def _x_columns(table: pd.DataFrame) -> pd.Series:
     """For each row: its `against`, else the cut fraction if shifted, else h or what does vary."""
-    varied = _settings(table)
+    varied = varied_settings(table)
     default = "h" if table["h"].nunique() > 1 or not varied else varied[-1]
     chosen = pd.Series(default, index=table.index)
     if "shift_x" in table:
@@ -76,17 +64,9 @@ def _x_columns(table: pd.DataFrame) -> pd.Series:
 
 
 def _series(table: pd.DataFrame, x: str) -> Iterator[tuple[str, pd.DataFrame]]:
-    keys = [key for key in _settings(table) if key != x]
-    if not keys:
-        yield "", table.sort_values(x)
-        return
-    for values, rows in table.groupby(keys, sort=False, dropna=False):
-        words = [
-            str(value) if key in ("label", "family", "case") else f"{key} {value}"
-            for key, value in zip(keys, values, strict=True)
-            if not pd.isna(value)
-        ]
-        yield literal(", ".join(words)), rows.sort_values(x)
+    keys = [key for key in varied_settings(table) if key != x]
+    for label, rows in series(table, keys):
+        yield literal(label), rows.sort_values(x)
 
 
 def _draw_panel(

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 
 from cutfeec.io.files import atomic
+from cutfeec.plots.series import SYMBOLS
 
 # Okabe and Ito's palette, which survives colour blindness. Markers differ too.
 BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
@@ -35,16 +36,6 @@ STYLE: dict[Any, Any] = {
     "grid.color": "0.9",
     "pdf.fonttype": 42,
 }
-_SYMBOLS = {
-    "sigma": r"\sigma",
-    "d_sigma": r"\mathrm{d}\sigma",
-    "eta": r"\eta",
-    "d_eta": r"\mathrm{d}\eta",
-    "u": "u",
-    "curl_u": r"\mathrm{curl}\,u",
-    "p": "p",
-}
-QUANTITIES = tuple(_SYMBOLS)
 CONDITION_LABEL = "condition number (1-norm)"
 FRACTION_LABEL = r"smallest cut fraction $|T\cap\Omega|\,/\,|T|$"
 
@@ -54,11 +45,11 @@ def styled() -> Any:
 
 
 def error_label(name: str) -> str:
-    return rf"$\Vert {_SYMBOLS[name]} - {_SYMBOLS[name]}_h\Vert$"
+    return rf"$\Vert {SYMBOLS[name]} - {SYMBOLS[name]}_h\Vert$"
 
 
 def norm_label(name: str) -> str:
-    return rf"$\Vert {_SYMBOLS[name]}_h\Vert$"
+    return rf"$\Vert {SYMBOLS[name]}_h\Vert$"
 
 
 def literal(text: object) -> str:

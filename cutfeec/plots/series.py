@@ -1,0 +1,47 @@
+"""Which columns of an experiment's table are settings, and so tell its series apart."""
+
+from collections.abc import Iterable, Iterator
+
+import pandas as pd
+
+SYMBOLS = {
+    "sigma": r"\sigma",
+    "d_sigma": r"\mathrm{d}\sigma",
+    "eta": r"\eta",
+    "d_eta": r"\mathrm{d}\eta",
+    "u": "u",
+    "curl_u": r"\mathrm{curl}\,u",
+    "p": "p",
+}
+_MEASURED = (
+    "error_", "norm_", "rate_", "condition_", "constant_", "shift_", "stabilised_", "unstabilised_",
+)  # fmt: skip
+_NOT_SETTINGS = {
+    "cells", "h", "size", "file", "bounds", "spacing", "vertices", "edges", "active_cells",
+    "cut_cells", "min_cut_fraction", "volume", "unknowns", "run", "warnings", "against", "x_column",
+    "mode", "eigenvalue", "kind", "reference", "relative_difference", "spurious",
+}  # fmt: skip
+
+
+def varied_settings(table: pd.DataFrame) -> list[str]:
+    names = [c for c in table if c not in _NOT_SETTINGS and not c.startswith(_MEASURED)]
+    return [name for name in names if table[name].nunique() > 1]
+
+
+def series(table: pd.DataFrame, keys: Iterable[str]) -> Iterator[tuple[str, pd.DataFrame]]:
+    """The rows that agree in the keys, each group with a label in plain text."""
+    keys = list(keys)
+    if not keys:
+        yield "", table
+        return
+    for values, rows in table.groupby(keys, sort=False, dropna=False):
+        words = [
+            plain(value) if key in ("label", "family", "case") else f"{key} {plain(value)}"
+            for key, value in zip(keys, values, strict=True)
+            if not pd.isna(value)
+        ]
+        yield ", ".join(words), rows
+
+
+def plain(value: object) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
