@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import re
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator
@@ -11,13 +12,14 @@ from typing import Any
 import meshio
 import numpy as np
 
-from cutfeec.arrays import Floats, Indices
+from cutfeec.arrays import Floats
 from cutfeec.errors import InputError
-from cutfeec.io.files import read_bytes
+from cutfeec.io.abaqus import Block, read_abaqus
+from cutfeec.io.files import decode, read_bytes
 from cutfeec.mesh.generate import gmsh_cells, gmsh_failure, gmsh_session
 from cutfeec.mesh.simplices import Mesh, simplex_mesh
 
-Blocks = list[tuple[str, int, Indices]]  # cell name, dimension, vertices
+Blocks = list[Block]
 # gmsh runs any file that it does not recognise as a script, so it gets only these.
 _GMSH_SUFFIXES = (".msh", ".unv", ".mesh", ".vtk", ".bdf", ".nas", ".med", ".diff")
 _SIMPLEX_NAMES = {1: "line", 2: "triangle", 3: "tetra"}
@@ -54,7 +56,13 @@ def read_blocks(path: Path) -> tuple[Floats, Blocks]:
     is_msh = data.lstrip().startswith((b"$MeshFormat", b"$Comments", b"$NOD"))
     _require_complete(path, data, is_msh)
     readers: list[Callable[[], tuple[Floats, Blocks]]] = [lambda: _by_meshio(path, is_msh)]
-    if data.startswith((b"$MeshFormat", b"$NOD")) or suffix in _GMSH_SUFFIXES[1:]:
+    if suffix == ".inp":
+        readers = [lambda: read_abaqus(path)]
+    elif suffix == ".vtu" and data.count(b"</Piece>") > 1:
+        readers = [lambda: _vtu_pieces(data)]
+    elif suffix == ".mesh" and b"end" not in data[-200:].lower().split():
+        readers = [lambda: _medit(decode(data, path))]  # unlike gmsh, meshio checks the counts
+    elif data.startswith((b"$MeshFormat", b"$NOD")) or suffix in _GMSH_SUFFIXES[1:]:
         readers.append(lambda: _by_gmsh(data, ".msh" if is_msh else suffix))
     failures = []
     for reader in readers:
@@ -89,8 +97,6 @@ def _require_complete(path: Path, data: bytes, is_msh: bool) -> None:
     tail = data[-200:].lower()
     if is_msh:
         complete = b"$EndElements" in data or b"$ENDELM" in data
-    elif path.suffix.lower() == ".mesh":
-        complete = b"end" in tail.split()
     elif path.suffix.lower() == ".msh":
         complete = data.lstrip().startswith(b"(") and tail.rstrip().endswith(b")")  # Ansys
     else:
@@ -102,6 +108,29 @@ def _require_complete(path: Path, data: bytes, is_msh: bool) -> None:
 def _by_meshio(path: Path, is_msh: bool) -> tuple[Floats, Blocks]:
     mesh: Any = meshio.gmsh.read(path) if is_msh else meshio.read(path)
     return np.asarray(mesh.points, dtype=float), [(b.type, b.dim, b.data) for b in mesh.cells]
+
+
+def _of_copy(data: bytes, suffix: str) -> tuple[Floats, Blocks]:
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder) / f"mesh{suffix}"
+        copy.write_bytes(data)
+        return _by_meshio(copy, is_msh=False)
+
+
+def _medit(text: str) -> tuple[Floats, Blocks]:
+    return _of_copy(f"{text}\nEnd\n".encode(), ".mesh")
+
+
+def _vtu_pieces(data: bytes) -> tuple[Floats, Blocks]:
+    """meshio keeps only the last piece's cells, so it gets one piece at a time."""
+    start, stop = data.index(b"<Piece"), data.rindex(b"</Piece>") + len(b"</Piece>")
+    points, blocks = np.empty((0, 3)), []
+    for piece in re.findall(rb"(?s)<Piece\b.*?</Piece>", data[start:stop]):
+        if not re.search(rb"NumberOfCells=.0\D", piece):
+            own_points, own = _of_copy(data[:start] + piece + data[stop:], ".vtu")
+            blocks += [(name, d, len(points) + cells.astype(np.int64)) for name, d, cells in own]
+            points = np.vstack([points, own_points])
+    return points, blocks
 
 
 def _by_gmsh(data: bytes, suffix: str) -> tuple[Floats, Blocks]:

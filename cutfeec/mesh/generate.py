@@ -1,5 +1,6 @@
 """Unstructured meshes from gmsh, which is imported only here and only when needed."""
 
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from math import factorial
@@ -15,7 +16,7 @@ from cutfeec.expressions.graph import Evaluator
 from cutfeec.expressions.parser import parse
 from cutfeec.limits import MAX_GMSH_CELLS
 from cutfeec.mesh.box import checked_bounds
-from cutfeec.mesh.simplices import Mesh, PointFunction, simplex_mesh
+from cutfeec.mesh.simplices import Mesh, PointFunction, tidy_mesh
 
 
 def gmsh_failure() -> str | None:
@@ -75,14 +76,12 @@ def gmsh_mesh(
     n, low = len(box), box[:, 0]
     wanted = size_function(box, size, parameters)
     scale = (box[:, 1] - low).max()  # gmsh has absolute tolerances, so it meshes at unit size
-    faults: list[Floats] = []
 
-    def local_size(_dimension: int, _tag: int, x: float, y: float, z: float, _size: float) -> float:
-        point = low + scale * np.array([x, y, z][:n])
+    def local_size(*position: float) -> float:
+        point = low + scale * np.array(position[:n])
         value = float(wanted(point[:, None])[0, 0]) / scale
         if not 0 < value < np.inf:
-            faults.append(point)  # an exception cannot pass through gmsh
-            return 1.0
+            raise _bad_size(point)
         return value
 
     with gmsh_session() as gmsh:
@@ -91,11 +90,33 @@ def gmsh_mesh(
         gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
         gmsh.option.setNumber("Mesh.MeshSizeFromPoints", 0)
         gmsh.option.setNumber("Mesh.LcIntegrationPrecision", 1e-4)
-        gmsh.model.mesh.setSizeCallback(local_size)
-        points, cells = _generated(gmsh, n)
-    if faults:
-        raise _bad_size(faults[0])
-    return simplex_mesh(low + scale * points, cells)
+        with _size_callback(gmsh, local_size):
+            points, cells = _generated(gmsh, n)
+    return tidy_mesh(low + scale * points, cells)
+
+
+@contextmanager
+def _size_callback(gmsh: Any, size: Callable[[float, float, float], float]) -> Iterator[None]:
+    """No exception can pass through gmsh. Keep the first, let gmsh finish coarsely, and raise."""
+    faults: list[BaseException] = []
+
+    def callback(_dimension: int, _tag: int, x: float, y: float, z: float, _size: float) -> float:
+        try:
+            return 1.0 if faults else size(x, y, z)
+        except BaseException as fault:
+            faults.append(fault)
+            return 1.0
+
+    # A signal's handler can also raise just outside that `try`, and then only this hook hears.
+    usual_hook = sys.unraisablehook
+    sys.unraisablehook = lambda lost: faults.append(lost.exc_value or lost.exc_type())
+    gmsh.model.mesh.setSizeCallback(callback)
+    try:
+        yield
+    finally:
+        sys.unraisablehook = usual_hook
+        if faults:
+            raise faults[0]
 
 
 def estimated_cells(box: Floats, size: PointFunction) -> float:
@@ -137,4 +158,4 @@ def fitted_torus_mesh(major_radius: float, minor_radius: float, size: float) -> 
     with gmsh_session() as gmsh:
         gmsh.model.occ.addTorus(0, 0, 0, major_radius, minor_radius)
         gmsh.option.setNumber("Mesh.MeshSizeMax", size)
-        return simplex_mesh(*_generated(gmsh, 3))
+        return tidy_mesh(*_generated(gmsh, 3))

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from cutfeec.arrays import INDEX, Floats, Indices, Mask, chunks, determinants
 from cutfeec.errors import InputError, format_point
 from cutfeec.limits import MAX_DIMENSION
+from cutfeec.mesh.conformity import fused, require_conforming
 
 PointFunction = Callable[[Floats], Floats]
 
@@ -123,20 +124,25 @@ def simplex_mesh(points: ArrayLike, cells: ArrayLike) -> Mesh:
     """A checked background mesh from points (vertices, n) and cells (cells, n+1).
 
     Vertices are renumbered by position, and repeated vertices and cells are merged. So no result
-    depends on the numbering, not even through the placement of quadrature points.
+    depends on the numbering, not even through the placement of quadrature points. A mesh that is
+    still not conforming is refused.
     """
     coordinates, connectivity = np.asarray(points, dtype=float), np.asarray(cells)
     _check_arrays(coordinates, connectivity)
-    used, connectivity = np.unique(connectivity, return_inverse=True)
-    coordinates = coordinates[used]
-    if not np.isfinite(coordinates).all():
-        raise InputError("mesh: a vertex has a coordinate that is NaN or infinite.")
-    flipped, renumber = np.unique(coordinates[:, ::-1], axis=0, return_inverse=True)
-    connectivity = renumber.ravel()[connectivity].astype(INDEX)
-    _, distinct = np.unique(np.sort(connectivity, axis=1), axis=0, return_index=True)
-    mesh = Mesh(np.ascontiguousarray(flipped[:, ::-1]), connectivity[distinct])
-    _check_cells(mesh)
+    mesh = tidy_mesh(coordinates, connectivity)
+    if (joined := fused(mesh.points, mesh.cells)) is not mesh.cells:
+        mesh = tidy_mesh(mesh.points, joined)
+    require_conforming(mesh.points, mesh.sorted_cells, _orientations(mesh))
     return mesh
+
+
+def tidy_mesh(points: Floats, cells: Indices) -> Mesh:
+    """Vertices numbered by position, with none unused and no vertex or cell repeated."""
+    used, cells = np.unique(cells, return_inverse=True)
+    flipped, renumber = np.unique(points[used, ::-1], axis=0, return_inverse=True)
+    cells = renumber.ravel()[cells].astype(INDEX)
+    _, distinct = np.unique(np.sort(cells, axis=1), axis=0, return_index=True)
+    return Mesh(np.ascontiguousarray(flipped[:, ::-1]), cells[distinct])
 
 
 def _check_arrays(points: Floats, cells: Indices) -> None:
@@ -147,13 +153,19 @@ def _check_arrays(points: Floats, cells: Indices) -> None:
         raise InputError(f"mesh: cells must be simplices, an array of shape (cells, {corners}).")
     if cells.dtype.kind not in "iu" or cells.min() < 0 or cells.max() >= len(points):
         raise InputError("mesh: a cell names a vertex that does not exist.")
+    if not np.isfinite(points).all(axis=1)[cells].all():
+        raise InputError("mesh: a vertex has a coordinate that is NaN or infinite.")
 
 
-def _check_cells(mesh: Mesh) -> None:
+def _orientations(mesh: Mesh) -> Floats:
+    """The sign of each sorted cell's volume. A cell with no volume is refused."""
+    signs = np.empty(len(mesh.cells))
     for part in chunks(len(mesh.cells), 16):
-        corners = mesh.points[mesh.cells[part]]
-        volumes = np.abs(determinants(corners[:, 1:] - corners[:, :1]))
-        flat = volumes <= 1e-12 * diameters(corners) ** mesh.dimension
+        corners = mesh.points[mesh.sorted_cells[part]]
+        volumes = determinants(corners[:, 1:] - corners[:, :1])
+        signs[part] = np.sign(volumes)
+        flat = np.abs(volumes) <= 1e-12 * diameters(corners) ** mesh.dimension
         if flat.any():
             where = format_point(corners[flat][0].mean(axis=0))
             raise InputError(f"mesh: the cell at {where} is degenerate: it has no volume.")
+    return signs

@@ -1,4 +1,5 @@
 import builtins
+import signal
 
 import meshio
 import numpy as np
@@ -114,3 +115,109 @@ def test_without_gmsh_only_what_needs_it_fails(capsys, disc_case, monkeypatch):
     status, _, err = run_cli(capsys, "solve", disc_case, "--set", "mesh.size=0.2")
     assert status == 2
     assert "libGLU.so.1" in err
+
+
+@pytest.mark.parametrize("fault", [KeyboardInterrupt, MemoryError, "signal"])
+def test_nothing_raised_in_the_size_callback_is_lost(fault):
+    calls = []
+
+    def size(x, y):
+        calls.append(np.size(x))
+        if calls.count(1) == 50:
+            if fault != "signal":
+                raise fault
+            signal.setitimer(signal.ITIMER_VIRTUAL, 1e-3)
+        return 0.01 + 0 * x
+
+    usual = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
+    with pytest.raises(KeyboardInterrupt if fault == "signal" else fault):
+        cf.gmsh_mesh([[0, 1], [0, 1]], size)
+    signal.signal(signal.SIGVTALRM, usual)
+
+
+SQUARE = (
+    "*Node\n1, 0., 0.\n2, 1., 0.\n3, 1., 1.\n7, 0., 1.\n*Element, type={}\n1, 1, 2, 3\n2, 1, 3, 7\n"
+)
+
+
+@pytest.mark.parametrize(
+    "kind", ["CPE3", "cps3", "DC2D3", "CAX3H", "S3R", "DC3D4", "c3d4H", "C3D10"]
+)
+def test_abaqus_element_types(tmp_path, kind):
+    text, volume = SQUARE.format(kind), 1
+    if "3D" in kind.upper():
+        further = ",\n1,1,1,1,1,1" if kind == "C3D10" else ""
+        text = "*NODE\n1,0,0,0\n2,1,0,0\n3,0,1,0\n4,0,0,3d0\n"
+        text += f"*ELEMENT,\nTYPE={kind}\n1,1,2,3,4{further}"
+        volume = 0.5
+    (tmp_path / "cells.txt").write_text(text)
+    (tmp_path / "a.inp").write_text("** a comment\n*Include, input=cells.txt\n*Node Print\nU\n")
+    assert cf.read_mesh(tmp_path / "a.inp").volumes.sum() == pytest.approx(volume)
+
+
+def test_abaqus_instances_are_put_in_place(tmp_path):
+    path = tmp_path / "a.inp"
+    parts = "".join(f"*Part, name={name}\n{SQUARE.format('CPS3')}*End Part\n" for name in "abc")
+    path.write_text(
+        f"{parts}*Assembly\n*Instance, name=one, part=A\n-1, 0, 0\n*End Instance\n"
+        "*Instance, name=two, part=b\n1, 0, 0\n1, 0, 0, 1, 0, 1, 90\n*End Instance\n*End Assembly"
+    )
+    mesh = cf.read_mesh(path)
+    assert (len(mesh.points), len(mesh.cells)) == (6, 4)
+    np.testing.assert_allclose(
+        [mesh.points.min(0), mesh.points.max(0)], [[-1, 0], [1, 1]], 0, 1e-15
+    )
+    for text, message in ((parts[:-20], "truncated"), (SQUARE.format("COH2D4"), "COH2D4")):
+        path.write_text(text)
+        with pytest.raises(cf.InputError, match=message):
+            cf.read_mesh(path)
+
+
+def test_medit_needs_no_end(tmp_path):
+    mesh, path = jiggled(2, 3), tmp_path / "a.mesh"
+    meshio.write_points_cells(path, mesh.points, [("triangle", mesh.cells)])
+    path.write_text(path.read_text().replace("End", "").strip())
+    assert_same_mesh(cf.read_mesh(path), mesh)
+    path.write_text(path.read_text().rpartition("\n")[0])
+    with pytest.raises(cf.InputError, match="truncated"):
+        cf.read_mesh(path)
+
+
+def test_every_piece_of_a_vtu_file_is_read(tmp_path):
+    mesh, path, texts = jiggled(3, 2), tmp_path / "a.vtu", []
+    for cells in (mesh.cells[:20], mesh.cells[20:]):
+        meshio.write_points_cells(path, mesh.points, [("tetra", cells)])
+        texts.append(path.read_text())
+    path.write_text(
+        texts[0].partition("</UnstructuredGrid>")[0] + texts[1][texts[1].index("<Piece") :]
+    )
+    assert_same_mesh(cf.read_mesh(path), mesh)
+
+
+def together(*meshes):
+    starts = np.cumsum([0] + [len(mesh.points) for mesh in meshes])
+    cells = [mesh.cells + start for mesh, start in zip(meshes, starts, strict=False)]
+    return cf.simplex_mesh(np.vstack([mesh.points for mesh in meshes]), np.vstack(cells))
+
+
+@pytest.mark.parametrize("n", [1, 2, 3, 4])
+def test_meshes_that_do_not_conform_are_mended_or_refused(n):
+    def block(cells, low=0.0, high=1.0):
+        return cf.box_mesh([[low, high]] + [[0, 1]] * (n - 1), cells).simplices()
+
+    assert len(together(block(2), block(2, 1 + 1e-12, 2)).points) == 5 * 3 ** (n - 1)
+    assert together(block(2), block(3, 1.001, 2)).volumes.sum() == pytest.approx(1.999)
+    inner = cf.box_mesh([[0.41, 0.42]] * n, 1).simplices()
+    for other in (block(3), block(2, 0.7, 2), inner):
+        with pytest.raises(cf.InputError, match="not conforming"):
+            together(block(2), other)
+    for cells in (3, 4) if n > 1 else ():
+        with pytest.raises(cf.InputError, match="not conforming: a hanging node"):
+            together(block(2), block(cells, 1, 2))
+    mesh = block(5)
+    holed = mesh.cells[np.abs(mesh.points[mesh.cells].mean(axis=1) - 0.5).max(axis=1) > 0.1]
+    stretched = mesh.points * np.logspace(0, -2, n) + 1e3
+    assert len(cf.simplex_mesh(stretched, holed).cells) == len(holed)
+    folded = mesh.points + 0.5 * np.isclose(mesh.points, 0.4).all(axis=1, keepdims=True)
+    with pytest.raises(cf.InputError, match=r"overlap|degenerate"):
+        cf.simplex_mesh(folded, mesh.cells)
