@@ -105,12 +105,3 @@ def cofactor_vectors(tangents: Floats) -> Floats:
     size = tangents.shape[-1]
     minors = [(-1) ** i * determinants(np.delete(tangents, i, axis=-1)) for i in range(size)]
     return np.stack(minors, axis=-1)
-
-
-def components(count: int, first: Indices, second: Indices) -> Indices:
-    """The number of each node's connected component, in the graph with edges (first, second)."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    graph = coo_array((np.ones(len(first), dtype=bool), (first, second)), shape=(count, count))
-    return connected_components(graph, directed=False)[1]

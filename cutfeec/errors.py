@@ -25,3 +25,7 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
 
 def format_point(point: Iterable[float]) -> str:
     return "(" + ", ".join(f"{coordinate:.6g}" for coordinate in point) + ")"
+
+
+def format_bounds(bounds: Iterable[Iterable[float]]) -> str:
+    return "[" + ", ".join(f"[{low:.6g}, {high:.6g}]" for low, high in bounds) + "]"

@@ -9,9 +9,8 @@ from cutfeec.arrays import Floats, chunks
 from cutfeec.forms.data import GivenForm
 from cutfeec.forms.element import Element, Layout, labelled_forms, trimmed_labels
 from cutfeec.forms.exterior import compound, hodge_star
-from cutfeec.forms.polynomials import monomials
 from cutfeec.forms.space import Space, number_dofs
-from cutfeec.geometry.rules import simplex_rule
+from cutfeec.geometry.rules import monomials, simplex_rule
 from cutfeec.mesh.complex import local_faces
 
 

@@ -25,7 +25,7 @@ def _degree(space: Space) -> tuple[int, int]:
 
 def volume_load(space: Space, form: GivenForm) -> Floats:
     """(form, v) over the physical domain, for each basis form v."""
-    batches = volume_batches(space.domain, *_degree(space))
+    batches = volume_batches(space.domain, *_degree(space), [form.function])
     return _tested(space, lambda batch: form(batch.points), batches)
 
 

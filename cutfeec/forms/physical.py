@@ -4,10 +4,11 @@ import numpy as np
 
 from cutfeec.arrays import Floats, Indices, add_rows, chunks
 from cutfeec.forms.assembly import LocalMatrices
-from cutfeec.forms.polynomials import PolynomialForms, elevation, mean_products, monomials
+from cutfeec.forms.polynomials import PolynomialForms, elevation, mean_products
 from cutfeec.forms.space import Space
 from cutfeec.geometry.domain import CutDomain
 from cutfeec.geometry.quadrature import Batch, divided_batches, map_batches
+from cutfeec.geometry.rules import monomials
 
 
 class CutMoments:
@@ -22,7 +23,7 @@ class CutMoments:
 
     def _integrate(self, batch: Batch) -> tuple[Indices, Floats]:
         powers = monomials(batch.barycentric, self.degree)
-        return batch.cells, (powers * batch.weights[:, None]) @ powers.transpose(0, 2, 1)
+        return batch.cells, (powers * batch.weights[:, None]) @ np.swapaxes(powers, -1, -2)
 
     def of_degree(self, degree: int, part: slice) -> Floats:
         """(m, monomials, monomials) for a slice of the divided cells."""

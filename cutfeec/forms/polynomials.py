@@ -10,24 +10,12 @@ import numpy as np
 
 from cutfeec.arrays import Floats
 from cutfeec.forms.exterior import wedge_signs
-from cutfeec.geometry.rules import multi_indices
+from cutfeec.geometry.rules import monomials, multi_indices
 
 
 @cache
 def monomial_numbers(variables: int, degree: int) -> dict[tuple[int, ...], int]:
     return {tuple(alpha): i for i, alpha in enumerate(multi_indices(variables, degree).tolist())}
-
-
-def monomials(barycentric: Floats, degree: int) -> Floats:
-    """Values (..., monomials, Q) at points (..., variables, Q)."""
-    variables = barycentric.shape[-2]
-    values = barycentric if degree else np.ones_like(barycentric[..., :1, :])
-    for current in range(2, degree + 1):
-        # In this order, those that begin with variable v are v times a tail of the degree below.
-        tails = [len(multi_indices(variables - v, current - 1)) for v in range(variables)]
-        products = [barycentric[..., v, None, :] * values[..., -t:, :] for v, t in enumerate(tails)]
-        values = np.concatenate(products, axis=-2)
-    return values
 
 
 @cache

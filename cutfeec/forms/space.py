@@ -10,8 +10,9 @@ from scipy import sparse
 from cutfeec.arrays import INDEX, Floats, Indices, Sparse
 from cutfeec.forms.element import Element, Layout
 from cutfeec.forms.exterior import compound
-from cutfeec.forms.polynomials import PolynomialForms, monomials
+from cutfeec.forms.polynomials import PolynomialForms
 from cutfeec.geometry.domain import CutDomain
+from cutfeec.geometry.rules import monomials
 from cutfeec.mesh.complex import SimplicialComplex
 
 

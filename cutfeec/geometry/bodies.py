@@ -73,7 +73,7 @@ def _precision(shells: Sequence[Solid]) -> float:
 def _hosts(shells: Sequence[Solid], facings: Sequence[int], name: str) -> tuple[Indices, list[str]]:
     """For shells in descending size: the body whose cavity each is, or -1; and the doubts."""
     hosts, doubts, precision = np.full(len(shells), -1), [], _precision(shells)
-    low, high = np.moveaxis([shell.bounds for shell in shells], -1, 0)
+    low, high = np.moveaxis(np.array([shell.bounds for shell in shells]), -1, 0)
     for i, shell in enumerate(shells):
         where, slack = format_point(shell.points[0]), precision * shell.area
         for j in np.flatnonzero(((low[:i] < high[i]) & (low[i] < high[:i])).all(axis=1))[::-1]:

@@ -1,37 +1,134 @@
-"""Cut a background mesh with a shape."""
+"""Cut a background mesh with a shape, refine where it is asked for, and say what is left."""
 
-from cutfeec.errors import format_point
-from cutfeec.geometry import level_sets
+from dataclasses import dataclass
+
+import numpy as np
+
+from cutfeec.arrays import Floats
+from cutfeec.errors import InputError, suggestion
+from cutfeec.geometry import faults, level_sets
 from cutfeec.geometry.domain import CutDomain
+from cutfeec.geometry.features import hole_vertices, thin_cells
 from cutfeec.geometry.gaps import glued_domain
-from cutfeec.geometry.shapes import LevelSet, as_shape
+from cutfeec.geometry.sampling import Sampled, sample
+from cutfeec.geometry.shapes import LevelSet, Shape, as_shape
+from cutfeec.geometry.solids import Solid
+from cutfeec.geometry.surfaces import dividing
+from cutfeec.geometry.surfaces.combining import extent, solid_within
+from cutfeec.geometry.trees import Combination, Tree
 from cutfeec.limits import check_orders
-from cutfeec.mesh.box import BoxMesh
+from cutfeec.mesh.background import Background
+from cutfeec.mesh.bisection import halved
+from cutfeec.mesh.box import BoxMesh, box_mesh
+from cutfeec.mesh.locate import locate
 from cutfeec.mesh.simplices import Mesh
+from cutfeec.runtime import log
+
+REFINEMENTS = ("none", "auto")
+# `refine: auto` halves a cell at most so often, and adds at most so many active cells.
+MAX_HALVINGS = 5
+MAX_ADDED_CELLS = 150_000
 
 
-def cut(level_set: LevelSet, background: Mesh | BoxMesh, geometry_order: int = 1) -> CutDomain:
-    """The domain where the level set is negative; at order 1, where its linear interpolant is."""
+def mesh_around(shape: LevelSet, cells: int = 32) -> BoxMesh:
+    """Cubes that cover a shape made from surfaces, `cells` of them along its longest side."""
+    bounds = extent(as_shape(shape).tree(3))
+    if not np.isfinite(bounds).all():
+        raise InputError("mesh.bounds: this key is required, unless a surface bounds the domain.")
+    sides = np.ptp(bounds, axis=1)
+    spacing = sides.max() / box_mesh(bounds, cells).cells[0]
+    counts = np.ceil(sides / spacing - 1e-9)
+    room = np.maximum(counts * spacing - sides, 0)[:, None] / 2
+    return box_mesh(bounds + room * [-1, 1], counts)
+
+
+def cut(
+    level_set: LevelSet, background: Background, geometry_order: int = 1, refine: str = "none"
+) -> CutDomain:
+    """The domain where the level set is negative. Surfaces and flat faces are cut exactly."""
     check_orders(background.dimension, 1, geometry_order)
-    part = level_sets.divide(as_shape(level_set), background, geometry_order)
-    domain = glued_domain(part)
-    domain.warnings.extend(_domain_warnings(domain))
+    if refine not in REFINEMENTS:
+        raise InputError(f"mesh.refine: '{refine}' is not known. {suggestion(refine, REFINEMENTS)}")
+    shape = as_shape(level_set)
+    tree = shape.tree(background.dimension)
+    if _has_solid(tree):
+        tree = solid_within(tree, background, geometry_order)
+    cutter = _Cutter(shape, tree, geometry_order)
+    result = cutter.cut(background)
+    cure = "Use a finer mesh, or `mesh.refine: auto`."
+    if refine == "auto":
+        result = cutter.refined(result)
+        cure = "`mesh.refine: auto` has spent its budget, so start from a finer mesh."
+    domain = result.domain
+    domain.warnings.extend(faults.rim_warnings(domain) + faults.topology_warnings(domain, cure))
+    if result.sampled:
+        domain.warnings.extend(faults.sampling_warnings(result.sampled, domain, cure))
+        domain.warnings.extend(faults.misplacement_warnings(shape, domain))
     return domain
 
 
-def _domain_warnings(domain: CutDomain) -> list[str]:
-    warnings = []
-    if len(domain.rim.owner):
-        vertices = domain.mesh.points[domain.mesh.sorted_cells[domain.rim.owner[0]]]
-        where = format_point(domain.rim.corners[0].mean(axis=0) @ vertices)
-        warnings.append(
-            f"The domain reaches the edge of the background mesh, for instance at {where}. "
-            "The problem is solved on their intersection."
-        )
-    if domain.betti != domain.physical_betti:
-        warnings.append(
-            f"The active mesh has another topology than the domain: its Betti numbers are "
-            f"{domain.betti}, the domain's {domain.physical_betti}. The harmonic forms are those "
-            "of the active mesh. Use a finer mesh."
-        )
-    return warnings
+def _has_solid(tree: Tree) -> bool:
+    if isinstance(tree, Combination):
+        return any(_has_solid(operand) for operand in tree.operands)
+    return isinstance(tree, Solid)
+
+
+@dataclass(frozen=True, eq=False)
+class _Cut:
+    background: Background
+    domain: CutDomain
+    sampled: Sampled | None
+
+
+@dataclass(frozen=True, eq=False)
+class _Cutter:
+    shape: Shape
+    tree: Tree
+    geometry_order: int
+
+    def cut(self, background: Background) -> _Cut:
+        if isinstance(self.tree, Solid):
+            return _Cut(background, glued_domain(dividing.divide(self.tree, background)), None)
+        domain = glued_domain(level_sets.divide(self.shape, background, self.geometry_order))
+        return _Cut(background, domain, sample(self.shape, background, domain))
+
+    def refined(self, result: _Cut) -> _Cut:
+        budget = len(result.domain.fractions) + MAX_ADDED_CELLS
+        for _ in range(MAX_HALVINGS):
+            room = (budget - len(result.domain.fractions)) // (2**result.domain.dimension - 1)
+            points = _unresolved_points(result, room)
+            if not len(points):
+                break
+            log.info("halving %d cells at holes and thin walls", len(points))
+            finer = self.cut(_halved_at(self._simplices(result.background), points))
+            if len(finer.domain.fractions) > budget:
+                break
+            result = finer
+        return result
+
+    def _simplices(self, background: Background) -> Mesh:
+        if isinstance(self.tree, Solid):
+            return dividing.nearby(self.tree, background)[0]
+        return background.simplices() if isinstance(background, BoxMesh) else background
+
+
+def _unresolved_points(result: _Cut, room: int) -> Floats:
+    """A point (m, n) in each cell to halve, at most `room`. Holes come before walls."""
+    domain, mesh = result.domain, result.domain.mesh
+    missed = result.sampled.missed if result.sampled else mesh.points[:0]
+    at_hole = np.zeros(len(mesh.points), dtype=bool)
+    at_hole[hole_vertices(domain)] = True
+    holes, walls = at_hole[mesh.cells].any(axis=1), thin_cells(domain)
+    holes &= domain.is_cut
+    if domain.betti == domain.physical_betti:
+        holes[:] = False
+    choices = [marked for marked in (holes | walls, holes) if marked.sum() <= room]
+    cells = mesh.cells[choices[0]] if choices else mesh.cells[:0]
+    return np.vstack([missed, mesh.points[cells].mean(axis=1)])
+
+
+def _halved_at(mesh: Mesh, points: Floats) -> Mesh:
+    marked = np.zeros(len(mesh.cells), dtype=bool)
+    cells = locate(mesh, points)[0]
+    marked[cells[cells >= 0]] = True
+    return halved(mesh, marked)

@@ -30,7 +30,8 @@ class Patches:
     The patch is  xi @ corners + bulge_modes(xi) @ bulge,  with corners (m, n, n+1) and bulge
     (m, modes, n+1). `orientation` (m,) turns the cofactor of its tangents into the outward normal.
     Where a bent patch folds back, so that this normal opposes `outward` (m, n), its area counts
-    as negative and cancels the overlap with its neighbour.
+    as negative and cancels the overlap with its neighbour. `face` (m,) numbers the smooth face or
+    the triangle of the shape that holds the patch, and is -1 on the edge of the background.
     """
 
     owner: Indices
@@ -38,6 +39,7 @@ class Patches:
     bulge: Floats
     orientation: Floats
     outward: Floats
+    face: Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +48,8 @@ class CutDomain:
 
     A cell without pieces is physical as a whole. The others are their pieces plus, with sign, the
     slivers between the `interface` and its chords. `rim` is the boundary that lies on the edge of
-    the background mesh. `fractions` (cells,) is each cell's physical share of volume.
+    the background mesh. `fractions` (cells,) is each cell's physical share of volume. If
+    `is_signed`, pieces may count as negative and reach outside the domain, within their cell.
     """
 
     mesh: Mesh
@@ -59,6 +62,7 @@ class CutDomain:
     is_cut: Mask
     physical_betti: list[int]
     warnings: list[str]
+    is_signed: bool = False
 
     @property
     def dimension(self) -> int:

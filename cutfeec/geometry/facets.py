@@ -9,6 +9,8 @@ from cutfeec.errors import format_point
 from cutfeec.geometry.domain import CutDomain
 from cutfeec.geometry.stabilisation import Stabilisation
 
+ANCHOR_FRACTION = 0.5 * (1 - 1e-9)  # the margin keeps round-off from deciding for a half
+
 
 @dataclass(frozen=True, eq=False)
 class StabilisedFacets:
@@ -64,17 +66,19 @@ def _ways_out(domain: CutDomain, small: Mask) -> tuple[Indices, Indices, Indices
 
 
 def _anchor_warnings(domain: CutDomain) -> list[str]:
-    """The theory needs a path from every cut cell to an immersed one."""
-    cut_cells = np.flatnonzero(domain.is_cut)
-    node = np.zeros(len(domain.is_cut), dtype=int)  # all immersed cells are node 0
+    """The penalty needs a path from every cell to one that is mostly inside."""
+    loose = domain.fractions < ANCHOR_FRACTION
+    cut_cells = np.flatnonzero(loose)
+    node = np.zeros(len(loose), dtype=int)  # all the others are node 0
     node[cut_cells] = 1 + np.arange(len(cut_cells))
-    pairs = node[domain.complex.facet_to_cells[_inner_facets_of(domain, domain.is_cut)]]
+    pairs = node[domain.complex.facet_to_cells[_inner_facets_of(domain, loose)]]
     piece = components(len(cut_cells) + 1, *pairs.T)
     adrift = cut_cells[piece[1:] != piece[0]]
     if not len(adrift):
         return []
     where = format_point(domain.mesh.points[domain.mesh.cells[adrift[0]]].mean(axis=0))
     return [
-        f"A piece of the domain near {where} has no large, fully immersed cell to attach its "
-        f"{len(adrift)} cut cells to, so the ghost penalty may not control it. Use a finer mesh."
+        f"A piece of the domain near {where} has no large cell to attach its {len(adrift)} cut "
+        "cells to: it is thinner than they are, so the ghost penalty outweighs it. Use a finer "
+        "mesh, or `mesh.refine: auto`."
     ]

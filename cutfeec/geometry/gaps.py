@@ -187,5 +187,5 @@ def _domain(partition: Partition, mesh: Mesh, complex_: SimplicialComplex) -> Cu
     return CutDomain(
         mesh, complex_, partition.patch_degree, partition.pieces, partition.interface,
         partition.rim, partition.fractions, partition.is_cut, partition.physical_betti,
-        partition.warnings,
+        partition.warnings, partition.is_signed,
     )  # fmt: skip

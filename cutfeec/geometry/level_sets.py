@@ -170,6 +170,7 @@ def _partition(division: _Division, order: int) -> Partition:
         mesh.barycentric_steps(owner, division.bulge),
         layout.factor * handedness[layout.source],
         division.outward,
+        np.zeros(len(owner), dtype=int),
     )
     fractions = _fractions(mesh, pieces, interface, order)
     is_cut = np.abs(fractions - 1) > ROUND_OFF

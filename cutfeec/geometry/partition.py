@@ -32,3 +32,4 @@ class Partition:
     physical_betti: list[int]
     warnings: list[str]
     complex: SimplicialComplex | None = None
+    is_signed: bool = False

@@ -1,6 +1,6 @@
 """Quadrature on a cut domain and its boundary, in batches that fit in the processor's cache."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from math import factorial
@@ -10,9 +10,10 @@ import numpy as np
 
 from cutfeec.arrays import Floats, Indices, chunks, cofactor_vectors, determinants
 from cutfeec.geometry import bulges
-from cutfeec.geometry.domain import CutDomain, Patches
+from cutfeec.geometry.domain import CutDomain, Patches, Pieces
+from cutfeec.geometry.moments import fitted_rule
 from cutfeec.geometry.rules import simplex_rule
-from cutfeec.mesh.simplices import Mesh
+from cutfeec.mesh.simplices import Mesh, PointFunction
 from cutfeec.runtime import parallel_map
 
 Result = TypeVar("Result")
@@ -42,8 +43,13 @@ def map_batches(function: Callable[[Batch], Result], batches: Batches) -> Iterat
     return parallel_map(lambda make: function(make()), batches)
 
 
-def volume_batches(domain: CutDomain, degree: int, exact_degree: int | None = None) -> Batches:
-    """Rules of `degree` over the physical domain.
+def volume_batches(
+    domain: CutDomain,
+    degree: int,
+    exact_degree: int | None = None,
+    data: Sequence[PointFunction] = (),
+) -> Batches:
+    """Rules of `degree` over the physical domain, for integrands that hold the `data`.
 
     On curved slivers exactness costs many points. There it is kept only up to `exact_degree`
     (default: `degree`), and beyond it the rule is merely accurate.
@@ -51,16 +57,45 @@ def volume_batches(domain: CutDomain, degree: int, exact_degree: int | None = No
     rule = simplex_rule(domain.dimension, degree)
     for part in chunks(len(domain.whole_cells), len(rule[1]), BATCH_POINTS):
         yield partial(_whole_batch, domain.mesh, domain.whole_cells[part], rule)
-    yield from divided_batches(domain, degree, exact_degree)
+    yield from divided_batches(domain, degree, exact_degree, data)
 
 
-def divided_batches(domain: CutDomain, degree: int, exact_degree: int | None = None) -> Batches:
+def divided_batches(
+    domain: CutDomain,
+    degree: int,
+    exact_degree: int | None = None,
+    data: Sequence[PointFunction] = (),
+) -> Batches:
     """As `volume_batches`, over the cells that have pieces."""
-    rule = simplex_rule(domain.dimension, degree)
-    for part in chunks(len(domain.pieces.owner), len(rule[1]), BATCH_POINTS):
-        yield partial(_piece_batch, domain, part, rule)
+    if domain.is_signed:
+        yield from _fitted_batches(domain, degree, data)
+        return
+    yield from _piece_batches(domain.mesh, domain.pieces, degree)
     exact = degree if exact_degree is None else exact_degree
     yield from sliver_batches(domain.mesh, domain.interface, domain.patch_degree, degree, exact)
+
+
+def _piece_batches(mesh: Mesh, pieces: Pieces, degree: int) -> Batches:
+    rule = simplex_rule(mesh.dimension, degree)
+    for part in chunks(len(pieces.owner), len(rule[1]), BATCH_POINTS):
+        yield partial(_piece_batch, mesh, pieces, part, rule)
+
+
+def _fitted_batches(domain: CutDomain, degree: int, data: Sequence[PointFunction]) -> Batches:
+    """Fitted rules have points outside the domain, so not where the data are singular there."""
+    mesh, cells, rule = domain.mesh, domain.divided_cells, fitted_rule(domain, degree)
+    rough = np.zeros(len(cells), dtype=bool)
+    for part in chunks(len(cells), rule.points.shape[1], BATCH_POINTS):
+        points = _spread(_vertices(mesh, cells[part]), rule.points)
+        for function in data:
+            rough[part] |= rule.is_rough(function(points))
+        rows = part.start + np.flatnonzero(~rough[part])
+        if len(rows):
+            yield partial(_whole_batch, mesh, cells[rows], (rule.points, rule.weights[rows]))
+    if rough.any():
+        own = np.isin(domain.pieces.owner, cells[rough])
+        pieces = Pieces(**{name: array[own] for name, array in vars(domain.pieces).items()})
+        yield from _piece_batches(mesh, pieces, degree)
 
 
 def sliver_batches(mesh: Mesh, patches: Patches, order: int, degree: int, exact: int) -> Batches:
@@ -101,13 +136,11 @@ def _spread(corners: Floats, barycentric: Floats) -> Floats:
 
 def _whole_batch(mesh: Mesh, cells: Indices, rule: tuple[Floats, Floats]) -> Batch:
     volumes = mesh.shapes.volumes[mesh.shapes.of_cell[cells]]
-    return Batch(
-        cells, rule[0], _spread(_vertices(mesh, cells), rule[0]), np.outer(volumes, rule[1])
-    )
+    points = _spread(_vertices(mesh, cells), rule[0])
+    return Batch(cells, rule[0], points, volumes[:, None] * rule[1])
 
 
-def _piece_batch(domain: CutDomain, part: slice, rule: tuple[Floats, Floats]) -> Batch:
-    mesh, pieces = domain.mesh, domain.pieces
+def _piece_batch(mesh: Mesh, pieces: Pieces, part: slice, rule: tuple[Floats, Floats]) -> Batch:
     cells, corners = pieces.owner[part], pieces.corners[part]
     volumes = mesh.shapes.volumes[mesh.shapes.of_cell[cells]] * pieces.fraction[part]
     barycentric = _spread(corners, rule[0]).transpose(1, 0, 2)

@@ -27,7 +27,8 @@ def flat_rim(
         tangents = (ends[:, 1:] - ends[:, :1]) @ mesh.points[mesh.sorted_cells[cells]]
         inward = mesh.shapes.gradients[mesh.shapes.of_cell[cells], facet[parts.source]]
         orientation = -np.sign((cofactor_vectors(tangents) * inward).sum(axis=1))
-        result.append(Patches(cells, ends, np.zeros((len(cells), 0, n + 1)), orientation, -inward))
+        bulge = np.zeros((len(cells), 0, n + 1))
+        result.append(Patches(cells, ends, bulge, orientation, -inward, np.full(len(cells), -1)))
     return result
 
 
@@ -49,7 +50,8 @@ def rim_lenses(
         bulge[:, modes] = interface.bulge[rows, modes]
         cells = interface.owner[rows]
         inward = mesh.shapes.gradients[mesh.shapes.of_cell[cells], facet]
-        result.append(Patches(cells, ends, bulge, -interface.orientation[rows], -inward))
+        orientation = -interface.orientation[rows]
+        result.append(Patches(cells, ends, bulge, orientation, -inward, np.full(len(cells), -1)))
     return result
 
 
@@ -64,4 +66,5 @@ def joined(groups: list[Patches], modes: int) -> Patches:
         np.concatenate(bulge)[order],
         np.concatenate([group.orientation for group in groups])[order],
         np.concatenate([group.outward for group in groups])[order],
+        np.concatenate([group.face for group in groups])[order],
     )

@@ -73,6 +73,18 @@ def multi_indices(variables: int, degree: int) -> Indices:
     return np.array(rows, dtype=int).reshape(-1, variables)
 
 
+def monomials(barycentric: Floats, degree: int) -> Floats:
+    """Values (..., monomials, Q) at points (..., variables, Q)."""
+    variables = barycentric.shape[-2]
+    values = barycentric if degree else np.ones_like(barycentric[..., :1, :])
+    for current in range(2, degree + 1):
+        # In this order, those that begin with variable v are v times a tail of the degree below.
+        tails = [len(multi_indices(variables - v, current - 1)) for v in range(variables)]
+        products = [barycentric[..., v, None, :] * values[..., -t:, :] for v, t in enumerate(tails)]
+        values = np.concatenate(products, axis=-2)
+    return values
+
+
 def lattice(dimension: int, degree: int) -> Floats:
     """The equispaced barycentric points (dimension+1, count), the boundary included."""
     return multi_indices(dimension + 1, degree).T / degree

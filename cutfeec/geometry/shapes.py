@@ -13,6 +13,7 @@ from cutfeec.errors import InputError
 from cutfeec.expressions.callables import on_points
 from cutfeec.expressions.graph import Evaluator
 from cutfeec.expressions.parser import parse
+from cutfeec.geometry.trees import Face, Tree
 from cutfeec.mesh.simplices import PointFunction
 
 LEVEL_SET_KEY = "domain.level_set"
@@ -31,6 +32,16 @@ class Shape:
             raise InputError(f"{LEVEL_SET_KEY}: give an expression, a function or a shape.")
         self._definition, self._parameters = level_set, parameters
         self._by_dimension: dict[int, PointFunction] = {}
+        self._tree: Tree | None = None
+
+    @classmethod
+    def _of_tree(cls, solid: Any) -> Shape:
+        shape = _of_points(solid.signed_distance)
+        shape._tree = solid
+        return shape
+
+    def tree(self, dimension: int) -> Tree:
+        return self._tree or Face(self)
 
     def __call__(self, points: Floats) -> Floats:
         """The level set (...) at points (n, ...)."""

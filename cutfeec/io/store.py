@@ -12,7 +12,7 @@ from cutfeec.forms.field import Field
 from cutfeec.geometry.domain import CutDomain, Patches, Pieces
 from cutfeec.io.files import atomic
 from cutfeec.mesh.box import BoxMesh
-from cutfeec.mesh.complex import SimplicialComplex
+from cutfeec.mesh.complex import Gluing, SimplicialComplex
 from cutfeec.mesh.simplices import Mesh
 from cutfeec.problems.discretisation import Discretisation
 
@@ -55,19 +55,22 @@ def load_background(path: Path) -> Mesh | BoxMesh:
 
 
 def save_domain(path: Path, domain: CutDomain) -> None:
-    plain = ("patch_degree", "fractions", "is_cut", "physical_betti", "warnings")
+    plain = ("patch_degree", "fractions", "is_cut", "physical_betti", "warnings", "is_signed")
     arrays = {name: getattr(domain, name) for name in plain}
     for name in ("mesh", "pieces", "interface", "rim"):
         arrays |= _flattened(name, getattr(domain, name))
+    if domain.complex.gluing:
+        arrays |= _flattened("gluing", domain.complex.gluing)
     _save(path, arrays)
 
 
 def load_domain(path: Path) -> CutDomain:
     arrays = _load(path)
     mesh = Mesh(**_under("mesh", arrays))
+    gluing = Gluing(**parts) if (parts := _under("gluing", arrays)) else None
     return CutDomain(
         mesh=mesh,
-        complex=SimplicialComplex(mesh.sorted_cells, len(mesh.points)),
+        complex=SimplicialComplex(mesh.sorted_cells, len(mesh.points), gluing),
         patch_degree=int(arrays["patch_degree"]),
         pieces=Pieces(**_under("pieces", arrays)),
         interface=Patches(**_under("interface", arrays)),
@@ -76,6 +79,7 @@ def load_domain(path: Path) -> CutDomain:
         is_cut=arrays["is_cut"],
         physical_betti=arrays["physical_betti"].tolist(),
         warnings=arrays["warnings"].tolist(),
+        is_signed=bool(arrays["is_signed"]),
     )
 
 

@@ -25,8 +25,7 @@ _STL_FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("extra
 
 def read_surface(path: str | Path) -> Shape:
     """The solid inside a closed surface: STL, OBJ, PLY, OFF, 3MF, STEP, or what meshio reads."""
-    solid = read_solid(Path(path))
-    return Shape(lambda *coordinates: solid.signed_distance(np.array(coordinates)))
+    return Shape._of_tree(read_solid(Path(path)))
 
 
 def read_solid(path: Path) -> Solid:

@@ -164,7 +164,7 @@ def _orientations(mesh: Mesh) -> Floats:
         corners = mesh.points[mesh.sorted_cells[part]]
         volumes = determinants(corners[:, 1:] - corners[:, :1])
         signs[part] = np.sign(volumes)
-        flat = np.abs(volumes) <= 1e-12 * diameters(corners) ** mesh.dimension
+        flat: Mask = np.abs(volumes) <= 1e-12 * diameters(corners) ** mesh.dimension
         if flat.any():
             where = format_point(corners[flat][0].mean(axis=0))
             raise InputError(f"mesh: the cell at {where} is degenerate: it has no volume.")

@@ -1,0 +1,78 @@
+"""Where a cut domain has features that its mesh does not resolve."""
+
+import numpy as np
+
+from cutfeec.arrays import Floats, Indices, Mask, chunks, components, number_keys
+from cutfeec.geometry.domain import CutDomain
+from cutfeec.geometry.facets import ANCHOR_FRACTION
+from cutfeec.mesh.complex import local_faces
+
+
+def thin_cells(domain: CutDomain) -> Mask:
+    """The cells of walls so thin that none within two vertices of them is mostly inside."""
+    cells = domain.mesh.cells
+    held: Mask = domain.fractions >= ANCHOR_FRACTION
+    for _ in range(2):
+        reached = np.zeros(len(domain.mesh.points), dtype=bool)
+        reached[cells[held]] = True
+        held = reached[cells.T].any(axis=0)
+    return ~held
+
+
+def hole_vertices(domain: CutDomain) -> Indices:
+    """The vertices among whose cells the boundary closes around something: a hole, or a pin.
+
+    The cells around a vertex can hold no loop, so the active mesh fills such a hole. Each part of
+    the boundary there should be a disc, whose Euler characteristic is 1.
+    """
+    owner, simplices = _welded_boundary(domain)
+    cells, n = domain.mesh.cells, domain.dimension
+    vertex = cells[owner].ravel()
+    order = np.argsort(vertex, kind="stable")
+    vertex, patch = vertex[order].astype(np.int64), order // (n + 1)
+    found = [np.empty(0, dtype=int)]
+    for part in chunks(len(domain.mesh.points), len(vertex) // len(domain.mesh.points) + 1):
+        rows = slice(*np.searchsorted(vertex, [part.start, part.stop]))
+        if rows.stop > rows.start:
+            found.append(_not_discs(vertex[rows], simplices[patch[rows]]))
+    return np.concatenate(found)
+
+
+def _welded_boundary(domain: CutDomain) -> tuple[Indices, Indices]:
+    """Owners (m,) and ascending corner numbers (m, n) of the patches that have not collapsed."""
+    mesh, patches = domain.mesh, domain.interface
+    points: Floats = patches.corners @ mesh.points[mesh.sorted_cells[patches.owner]]
+    # Corners that rounding separates by mischance can only hide a loop or fake one, in one place.
+    steps = (points - mesh.points.min(axis=0)) / domain.diameter * 1e9 + np.sqrt(0.1)
+    factors = np.random.default_rng(0).integers(1 << 62, size=domain.dimension)
+    numbers = number_keys((steps.astype(np.int64) @ factors).ravel())[1]
+    simplices = np.sort(numbers.reshape(points.shape[:2]), axis=1)
+    proper = np.diff(simplices, axis=1).all(axis=1)
+    return patches.owner[proper], simplices[proper]
+
+
+def _not_discs(group: Indices, simplices: Indices) -> Indices:
+    """The groups whose simplices (m, n), joined through their sides, form anything but discs."""
+    count, n = simplices.shape
+    stride = int(simplices.max()) + 1
+    corners = number_keys((group[:, None] * stride + simplices).ravel())[1].reshape(count, n)
+    sides = np.array(local_faces(n - 1, max(n - 2, 0)))
+    keys = np.zeros((count, len(sides)), dtype=np.int64)
+    for column in sides.T:
+        keys = keys * corners.size + corners[:, column]
+    examples, numbers = number_keys(keys.ravel())
+    first, second = examples[numbers], np.arange(keys.size)
+    (a, side_a), (b, side_b) = np.divmod(first, len(sides)), np.divmod(second, len(sides))
+    part = components(count, a, b)
+    # A disc has more patches than inner sides, counting back the one side that each inner corner
+    # adds. A corner is inner if the patches around it close up.
+    excess = np.bincount(part) - np.bincount(part[a[first != second]], minlength=part.max() + 1)
+    if n == 3:
+        slots = (a[:, None] * n + sides[side_a]).ravel(), (b[:, None] * n + sides[side_b]).ravel()
+        fan = components(count * n, *slots)
+        shared = np.repeat(first != second, 2)
+        closed = np.bincount(fan[slots[0][shared]], minlength=fan.max() + 1) >= np.bincount(fan)
+        part_of_fan = np.empty(len(closed), dtype=int)
+        part_of_fan[fan] = np.repeat(part, n)
+        excess += np.bincount(part_of_fan[closed], minlength=len(excess))
+    return np.unique(group[excess[part] != 1])
