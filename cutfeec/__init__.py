@@ -21,7 +21,7 @@ _PUBLIC = {
     "problems.spectrum": ["spectrum", "Spectrum"],
     "io.meshes": ["read_mesh"],
     "io.surfaces": ["read_surface"],
-    "io.running": ["solve_case"],
+    "cases.running": ["solve_case"],
     "io.vtu": ["write_vtu"],
 }
 _MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names}

@@ -1,18 +1,16 @@
 """The `cutfeec` command."""
 
 import argparse
-import gc
 import json
-import logging
 import os
 import sys
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
 from cutfeec import __version__
-from cutfeec.errors import InputError, SolveError
+from cutfeec.errors import InputError
+from cutfeec.process import exit_status, run_process, show_progress
 
 _EPILOGUE = """\
 a case file (YAML):
@@ -80,45 +78,6 @@ def _case_first(words: list[str]) -> list[str]:
     return result
 
 
-def show_progress(after_seconds: float) -> None:
-    """Send progress to standard error once the work has proved long."""
-    start = time.time()
-    handler = logging.StreamHandler(sys.stderr)
-
-    def stamp(record: logging.LogRecord) -> bool:
-        record.elapsed = record.created - start
-        return record.created - start >= after_seconds
-
-    handler.addFilter(stamp)
-    handler.setFormatter(logging.Formatter("[%(elapsed)6.1f s] %(message)s"))
-    logger = logging.getLogger("cutfeec")
-    logger.handlers = [handler]
-    logger.setLevel(logging.INFO)
-
-
-def exit_status(work: Callable[[], object]) -> int:
-    """Do the work, and turn its failure into a message and a status."""
-    try:
-        work()
-    except (InputError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
-        return 2
-    except (SolveError, MemoryError) as error:
-        print(f"error: {str(error) or 'Out of memory.'} No result was written.", file=sys.stderr)
-        return 1
-    except KeyboardInterrupt:
-        return 130
-    return 0
-
-
-def run_process(entry: Callable[[], int]) -> NoReturn:
-    """Run as a whole process, with the garbage collector calmed: it slows the imports most."""
-    gc.set_threshold(200_000)
-    status = entry()
-    gc.freeze()
-    sys.exit(status)
-
-
 def _run_case(arguments: argparse.Namespace) -> None:
     if arguments.threads is not None:
         if arguments.threads < 1:
@@ -128,9 +87,9 @@ def _run_case(arguments: argparse.Namespace) -> None:
     # The products are small, so our own threads do better than the BLAS's on top of them.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     show_progress(_QUIET_SECONDS)
-    from cutfeec.io.case import parse_overrides, read_case
-    from cutfeec.io.running import run_solve, run_spectrum
-    from cutfeec.io.summary import summarise
+    from cutfeec.cases.case import parse_overrides, read_case
+    from cutfeec.cases.running import run_solve, run_spectrum
+    from cutfeec.cases.summary import summarise
 
     case, out = read_case(arguments.case, parse_overrides(arguments.set)), arguments.out
     if out is not None:
@@ -147,7 +106,7 @@ def _run_case(arguments: argparse.Namespace) -> None:
 
 
 def _init(folder: Path) -> None:
-    from cutfeec.io.project import write_project
+    from cutfeec.pipeline.project import write_project
 
     write_project(folder)
     print(f"Wrote the workflow to {folder}. In that folder, run: snakemake --cores 2")

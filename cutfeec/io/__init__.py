@@ -1,1 +1,1 @@
-"""Case files, mesh files, records and stored stages."""
+"""File formats: YAML documents, meshes, surfaces and VTU."""

@@ -6,7 +6,7 @@ import os
 from importlib import import_module
 from pathlib import Path
 
-from cutfeec.cli import exit_status, run_process, show_progress
+from cutfeec.process import exit_status, run_process, show_progress
 
 TASKS = {
     "jobs": [

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from cutfeec.cases import stages
+from cutfeec.cases.case import mesh_names, read_case
+from cutfeec.cases.stages import Settings
 from cutfeec.errors import InputError
-from cutfeec.io import stages
-from cutfeec.io.case import mesh_names, read_case
 from cutfeec.io.documents import choice, number, read_document, whole_number
-from cutfeec.io.stages import Settings
 from cutfeec.pipeline.config import merged
 
 MEASURES = ("errors", "condition", "unstabilised", "norm_equivalence", "poincare")

@@ -29,7 +29,7 @@ def scaling_figure(_settings: Any, inputs: list[Path], outputs: list[Path]) -> N
 
 
 def mesh_figure(settings: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
-    from cutfeec.io import stages, store
+    from cutfeec.cases import stages, store
     from cutfeec.pipeline.jobs import spaces_on
     from cutfeec.plots import meshes
 
@@ -41,7 +41,7 @@ def mesh_figure(settings: dict[str, Any], inputs: list[Path], outputs: list[Path
 
 
 def solution_figure(settings: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
-    from cutfeec.io import store
+    from cutfeec.cases import store
     from cutfeec.pipeline.jobs import spaces_on
     from cutfeec.plots.fields import heat_map
 

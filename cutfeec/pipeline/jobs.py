@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from cutfeec.io import records, stages, store
-from cutfeec.io.case import Case
+from cutfeec.cases import records, stages, store
+from cutfeec.cases.case import Case
+from cutfeec.cases.stages import Settings
 from cutfeec.io.files import write_json
-from cutfeec.io.stages import Settings
 from cutfeec.mesh.box import BoxMesh
 from cutfeec.problems.discretisation import Discretisation
 from cutfeec.runtime import Stopwatch, log
@@ -98,6 +98,6 @@ def fitted(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:
 
 def whole(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:
     """All stages in one process, so that its time and peak memory mean something."""
-    from cutfeec.io.running import run_solve
+    from cutfeec.cases.running import run_solve
 
     write_json(outputs[0], run_solve(Case(settings, [])))

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from cutfeec.cases.stages import Settings
 from cutfeec.errors import InputError
 from cutfeec.io.documents import number, whole_number
-from cutfeec.io.stages import Settings
 from cutfeec.pipeline.experiments import Run, expand
 
 GROUPS = ("paper", "custom", "studies", "scaling")

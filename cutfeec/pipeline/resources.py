@@ -7,9 +7,9 @@ from math import ceil
 
 import numpy as np
 
+from cutfeec.cases import stages
+from cutfeec.cases.stages import Settings
 from cutfeec.forms.element import element
-from cutfeec.io import stages
-from cutfeec.io.stages import Settings
 from cutfeec.mesh.box import BoxMesh, negative_share
 from cutfeec.mesh.generate import estimated_cells, size_function
 from cutfeec.problems.discretisation import complex_orders

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cutfeec.cases.records import Record, read_record
 from cutfeec.io.files import write_text
-from cutfeec.io.records import Record, read_record
 from cutfeec.pipeline.latex import errors_and_rates
 
 _GEOMETRY = ("spacing", "vertices", "edges", "active_cells", "cut_cells", "stabilised_facets",

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import cutfeec as cf
-from cutfeec.io.case import KEYS, read_case
+from cutfeec.cases.case import KEYS, read_case
 from cutfeec.io.files import atomic
 from cutfeec.linalg import direct, krylov
 from helpers import DISC_CASE, ROOT, record_of, run_cli

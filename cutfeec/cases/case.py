@@ -6,10 +6,11 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from cutfeec.cases import stages
+from cutfeec.cases.stages import Settings
 from cutfeec.errors import InputError
 from cutfeec.expressions.parser import COORDINATES, FUNCTIONS, parse
 from cutfeec.geometry.stabilisation import FACET_SETS, WEIGHTS, Stabilisation
-from cutfeec.io import stages
 from cutfeec.io.documents import (
     canonical,
     canonical_tree,
@@ -20,7 +21,6 @@ from cutfeec.io.documents import (
     section,
     whole_number,
 )
-from cutfeec.io.stages import Settings
 from cutfeec.limits import check_orders
 from cutfeec.mesh.box import box_mesh, checked_bounds
 from cutfeec.mesh.generate import size_function

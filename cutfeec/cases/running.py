@@ -5,12 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from cutfeec.cases import records, stages
+from cutfeec.cases.case import Case, read_case
+from cutfeec.cases.records import Record
 from cutfeec.forms.field import Field
 from cutfeec.geometry.quadrature import boundary_measure
-from cutfeec.io import records, stages
-from cutfeec.io.case import Case, read_case
 from cutfeec.io.files import write_json
-from cutfeec.io.records import Record
 from cutfeec.problems.discretisation import Discretisation
 from cutfeec.problems.spectrum import compute_spectrum
 from cutfeec.runtime import Stopwatch

@@ -13,7 +13,7 @@ from cutfeec import __version__
 from cutfeec.errors import InputError
 
 if TYPE_CHECKING:  # tables read records without paying for SciPy
-    from cutfeec.io.stages import Settings
+    from cutfeec.cases.stages import Settings
     from cutfeec.linalg.condition import Condition
     from cutfeec.problems.discretisation import Discretisation
     from cutfeec.problems.solution import Solution

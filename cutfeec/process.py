@@ -1,0 +1,49 @@
+"""What the command and the workflow's jobs share as processes: progress and exit status."""
+
+import gc
+import logging
+import sys
+import time
+from collections.abc import Callable
+from typing import NoReturn
+
+from cutfeec.errors import InputError, SolveError
+
+
+def show_progress(after_seconds: float) -> None:
+    """Send progress to standard error once the work has proved long."""
+    start = time.time()
+    handler = logging.StreamHandler(sys.stderr)
+
+    def stamp(record: logging.LogRecord) -> bool:
+        record.elapsed = record.created - start
+        return record.created - start >= after_seconds
+
+    handler.addFilter(stamp)
+    handler.setFormatter(logging.Formatter("[%(elapsed)6.1f s] %(message)s"))
+    logger = logging.getLogger("cutfeec")
+    logger.handlers = [handler]
+    logger.setLevel(logging.INFO)
+
+
+def exit_status(work: Callable[[], object]) -> int:
+    """Do the work, and turn its failure into a message and a status."""
+    try:
+        work()
+    except (InputError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except (SolveError, MemoryError) as error:
+        print(f"error: {str(error) or 'Out of memory.'} No result was written.", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def run_process(entry: Callable[[], int]) -> NoReturn:
+    """Run as a whole process, with the garbage collector calmed: it slows the imports most."""
+    gc.set_threshold(200_000)
+    status = entry()
+    gc.freeze()
+    sys.exit(status)
