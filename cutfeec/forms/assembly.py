@@ -12,11 +12,15 @@ from cutfeec.runtime import parallel_map
 
 @dataclass(frozen=True, eq=False)
 class LocalMatrices:
-    """Item i adds table[kind[i]] (size, size) on dofs[i] (size,); many items may share a kind."""
+    """Item i adds table[kind[i]] (size, size) on dofs[i] (size,); many items may share a kind.
+
+    If there is a `scale` (items,), it multiplies each item's matrix.
+    """
 
     dofs: Indices
     table: Floats
     kind: Indices
+    scale: Floats | None = None
 
 
 def assemble(groups: list[LocalMatrices], size: int) -> Sparse:
@@ -47,6 +51,8 @@ def _band(
         width = group.dofs.shape[1]
         item, local = np.divmod(positions[starts[rows.start] : starts[rows.stop]], width)
         values = np.take(group.table.reshape(-1, width), group.kind[item] * width + local, axis=0)
+        if group.scale is not None:
+            values *= group.scale[item, None]
         columns = np.take(group.dofs, item, axis=0)
         pointers = (starts[rows.start : rows.stop + 1] - starts[rows.start]) * width
         terms.append(sparse.csr_array((values.ravel(), columns.ravel(), pointers), shape))

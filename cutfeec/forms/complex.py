@@ -54,7 +54,7 @@ class GhostComplex:
 
     @property
     def is_stabilised(self) -> bool:
-        penalised = self.stabilisation.facets != "none" and self.stabilisation.mu > 0
+        penalised = self.stabilisation.facets != "none" and self.stabilisation.mu != 0
         return (penalised and not self.stabilised.warnings) or not self.domain.is_cut.any()
 
     def space(self, k: int) -> Space:

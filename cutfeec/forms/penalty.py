@@ -2,6 +2,10 @@
 
 The tangential and normal traces of the paper's Section 5.2 add up to the full jump of every
 Cartesian component (its Remark 5), which is what is integrated here.
+
+With `mu: auto`, h is the cells' height over the facet, and each term is weighted as in the L2 norm
+over such a cell. The penalty then follows the cell's shape, and its own modes lie at the top of the
+spectrum. It also shrinks with the cut fractions nearby, so that it cannot outweigh a thin wall.
 """
 
 from collections.abc import Iterator
@@ -14,13 +18,22 @@ from cutfeec.arrays import INDEX, Floats, Indices, Sparse, chunks
 from cutfeec.forms.assembly import LocalMatrices
 from cutfeec.forms.polynomials import PolynomialForms, mean_products, partials
 from cutfeec.forms.space import Space
+from cutfeec.geometry.facets import fullest_nearby
 from cutfeec.geometry.rules import multi_indices
 from cutfeec.geometry.stabilisation import Stabilisation
 from cutfeec.mesh.simplices import diameters
 
+# The share of a cell's own L2 norm that `mu: auto` charges for a jump. From 0.25 down to here the
+# errors fall, and the condition number stays within a factor of 5 of its least. Below, it climbs.
+AUTO_SHARE = 0.01
 
-def penalty_weight(settings: Stabilisation, length: Floats, level: int) -> Floats:
+
+def penalty_weight(settings: Stabilisation, length: Floats, level: int, dimension: int) -> Floats:
     """The factor on the jump of the normal derivative of order `level`."""
+    if isinstance(settings.mu, str):
+        # The squared norm of the Taylor term t^l / l! over a simplex of this height and unit base.
+        moment = factorial(2 * level) * factorial(dimension - 1) / factorial(2 * level + dimension)
+        return AUTO_SHARE * length ** (2 * level + 1) * moment / factorial(level) ** 2
     taylor = (2 * level + 1) * factorial(level) ** 2 if settings.weights == "taylor" else 1
     return settings.mu * length ** (2 * level + 1) / taylor
 
@@ -31,7 +44,7 @@ def penalty_products(
     """One matrix a facet, on the union of the two cells' degrees of freedom."""
     if not len(facets) or settings.mu == 0:
         return []
-    return [LocalMatrices(*_by_facet(space, forms, facets, settings, squared=True))]
+    return [_by_facet(space, forms, facets, settings, squared=True)]
 
 
 def penalty_root(
@@ -40,17 +53,20 @@ def penalty_root(
     """The weighted jumps J (modes, size), so that the penalty is J' J."""
     if not len(facets) or settings.mu == 0:
         return sparse.csr_array((0, space.size))
-    dofs, table, kind = _by_facet(space, forms, facets, settings, squared=False)
-    _, width, modes = table.shape
-    values, columns = table.transpose(0, 2, 1)[kind].ravel(), np.tile(dofs, modes).ravel()
-    starts = np.arange(0, len(values) + 1, width)
-    return sparse.csr_array((values, columns, starts), (len(dofs) * modes, space.size))
+    jumps = _by_facet(space, forms, facets, settings, squared=False)
+    _, width, modes = jumps.table.shape
+    values = jumps.table.transpose(0, 2, 1)[jumps.kind]
+    if jumps.scale is not None:
+        values *= np.sqrt(jumps.scale)[:, None, None]
+    starts = np.arange(0, values.size + 1, width)
+    parts = (values.ravel(), np.tile(jumps.dofs, modes).ravel(), starts)
+    return sparse.csr_array(parts, (len(values) * modes, space.size))
 
 
 def _by_facet(
     space: Space, forms: PolynomialForms, facets: Indices, settings: Stabilisation, squared: bool
-) -> tuple[Indices, Floats, Indices]:
-    """Each facet's unknowns, a table of jumps or their products, and each facet's kind."""
+) -> LocalMatrices:
+    """Each facet's unknowns and kind, with a table of jumps or of their products."""
     complex_, shapes = space.domain.complex, space.domain.mesh.shapes
     pairs = complex_.facet_to_cells[facets]
     opposite = complex_.opposite_corners(facets)
@@ -72,7 +88,11 @@ def _by_facet(
             sides = divmod(int(code), corners)
             jumps = _jumps(space, forms, cells[examples[part]], sides, slots, settings)
             tables.append(jumps @ jumps.transpose(0, 2, 1) if squared else jumps)
-    return np.vstack(dofs), np.vstack(tables), np.concatenate(kinds).astype(INDEX)
+    scale = None
+    if settings.mu == "auto":
+        scale = fullest_nearby(space.domain, pairs[np.argsort(arrangement, kind="stable")])
+    kind = np.concatenate(kinds).astype(INDEX)
+    return LocalMatrices(np.vstack(dofs), np.vstack(tables), kind, scale)
 
 
 def _jumps(
@@ -89,10 +109,12 @@ def _jumps(
     normal = mesh.shapes.gradients[shape, opposite[0]]
     steepness = np.linalg.norm(normal, axis=1)
     area = n * mesh.shapes.volumes[shape] * steepness
-    if settings.length == "facet":
-        length = diameters(mesh.points[np.delete(mesh.sorted_cells[cells[:, 0]], opposite[0], 1)])
-    else:
+    if settings.length != "facet":
         length = np.full(len(cells), settings.length)
+    elif settings.mu == "auto" or n == 1:  # the taller cell's height; a point has no diameter
+        length = n * mesh.shapes.volumes[mesh.shapes.of_cell[cells]].max(axis=1) / area
+    else:
+        length = diameters(mesh.points[np.delete(mesh.sorted_cells[cells[:, 0]], opposite[0], 1)])
     normal = normal / steepness[:, None]
     traces = [_normal_derivatives(space, forms, cells[:, s], opposite[s], normal) for s in (0, 1)]
     size = max(len(forms), slots.max() + 1)
@@ -102,7 +124,7 @@ def _jumps(
         jump[:, : len(forms)] = first
         jump[:, slots] -= second
         columns.append(
-            jump * np.sqrt(area * penalty_weight(settings, length, level))[:, None, None]
+            jump * np.sqrt(area * penalty_weight(settings, length, level, n))[:, None, None]
         )
     return np.concatenate(columns, axis=2)
 

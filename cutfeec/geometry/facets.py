@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cutfeec.arrays import Indices, Mask, components
+from cutfeec.arrays import Floats, Indices, Mask, components
 from cutfeec.errors import format_point
 from cutfeec.geometry.domain import CutDomain
 from cutfeec.geometry.stabilisation import Stabilisation
@@ -31,6 +31,18 @@ def stabilised_facets(domain: CutDomain, settings: Stabilisation) -> StabilisedF
     else:
         facets = _macro_facets(domain, settings.delta, attached_to)
     return StabilisedFacets(facets, attached_to, _anchor_warnings(domain))
+
+
+def fullest_nearby(domain: CutDomain, pairs: Indices) -> Floats:
+    """For pairs of cells (m, 2), the largest cut fraction among the cells that touch them.
+
+    Those cover a ball of about a cell's width around each point of the pair. So this is small only
+    where the domain is thin, and never because of how the boundary happens to cut.
+    """
+    cells, at_vertex = domain.mesh.cells, np.zeros(len(domain.mesh.points))
+    for vertices in cells.T:
+        np.maximum.at(at_vertex, vertices, domain.fractions)
+    return at_vertex[cells[pairs]].max(axis=(1, 2))
 
 
 def _inner_facets_of(domain: CutDomain, cells: Mask) -> Indices:
@@ -79,6 +91,6 @@ def _anchor_warnings(domain: CutDomain) -> list[str]:
     where = format_point(domain.mesh.points[domain.mesh.cells[adrift[0]]].mean(axis=0))
     return [
         f"A piece of the domain near {where} has no large cell to attach its {len(adrift)} cut "
-        "cells to: it is thinner than they are, so the ghost penalty outweighs it. Use a finer "
-        "mesh, or `mesh.refine: auto`."
+        "cells to: it is thinner than they are, so they cannot resolve a field across it. Use a "
+        "finer mesh, or `mesh.refine: auto`."
     ]
