@@ -9,7 +9,7 @@ from typing import Any
 from cutfeec.cases import stages
 from cutfeec.cases.stages import Settings
 from cutfeec.errors import InputError
-from cutfeec.expressions.parser import COORDINATES, FUNCTIONS, parse
+from cutfeec.expressions.parser import RESERVED, parse
 from cutfeec.geometry.stabilisation import FACET_SETS, WEIGHTS, Stabilisation
 from cutfeec.io.documents import (
     canonical,
@@ -139,7 +139,7 @@ def _parameters(content: Any) -> dict[str, float]:
         raise InputError("parameters: expected lines of 'name: number' under it.")
     names: dict[str, float] = {}
     for name, value in content.items():
-        if not re.fullmatch(r"[a-z][a-z0-9_]*", name) or name in (*COORDINATES, "pi", *FUNCTIONS):
+        if not re.fullmatch(r"[a-z][a-z0-9_]*", name) or name in RESERVED:
             raise InputError(f"parameters.{name}: this name is taken, or is not a plain word.")
         names[name] = number(value, f"parameters.{name}", names)
     return names

@@ -42,11 +42,15 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "sin": np.sin,
     "cos": np.cos,
     "tan": np.tan,
+    "asin": np.arcsin,
+    "acos": np.arccos,
+    "atan": np.arctan,
     "atan2": np.arctan2,
     "sinh": np.sinh,
     "cosh": np.cosh,
     "tanh": np.tanh,
     "sign": np.sign,
+    "floor": np.floor,
     "select": lambda switch, negative, other: np.where(switch < 0, negative, other),
 }
 

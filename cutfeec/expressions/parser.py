@@ -14,9 +14,13 @@ from cutfeec.expressions.graph import Expression, apply, constant, coordinate
 from cutfeec.limits import MAX_EXPRESSION_DEPTH, MAX_EXPRESSION_LENGTH
 
 COORDINATES = "xyzw"
+_UNARY = ("sqrt", "abs", "exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh")
+# No parameter may have one of these names. It may have any other, so that adding a function or a
+# constant breaks no stored case.
+RESERVED = (*COORDINATES, "pi", *_UNARY, "atan2", "min", "max")
 FUNCTIONS = {
-    **dict.fromkeys(["sqrt", "abs", "exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh"], 1),
-    **dict.fromkeys(["atan2", "min", "max"], 2),
+    **dict.fromkeys([*_UNARY, "ln", "asin", "acos", "atan", "sign", "floor"], 1),
+    **dict.fromkeys(["atan2", "min", "max", "hypot"], 2),
 }
 _OPERATORS = {
     ast.Add: operator.add,
@@ -34,6 +38,8 @@ _TYPOGRAPHY = str.maketrans(
         "\N{GREEK SMALL LETTER PI}": "pi",
     }
 )
+_RAISED = "\u2070\u00b9\u00b2\u00b3\u2074\u2075\u2076\u2077\u2078\u2079\u207a\u207b"
+_LOWERED = str.maketrans(_RAISED, "0123456789+-")
 _IDENTIFIER = re.compile(r"(?<![\w.])[a-z_]\w*")
 # Put before every name, so that a parameter may be called `lambda` although Python reserves it.
 _PREFIX = "_"
@@ -43,7 +49,7 @@ def parse(
     text: str | float, dimension: int, key: str, parameters: Mapping[str, float] | None = None
 ) -> Expression:
     """The expression that `text` spells, in `dimension` coordinates. Errors name `key`."""
-    names = {name: constant(value) for name, value in (parameters or {}).items()}
+    names = {name: constant(value) for name, value in {"e": math.e, **(parameters or {})}.items()}
     names["pi"] = constant(math.pi)
     names |= {name: coordinate(axis) for axis, name in enumerate(COORDINATES[:dimension])}
     try:
@@ -58,7 +64,7 @@ def parse(
 def _syntax_tree(text: str) -> ast.expr:
     if len(text) > MAX_EXPRESSION_LENGTH:
         raise InputError(f"it is longer than the limit of {MAX_EXPRESSION_LENGTH} characters.")
-    source = " ".join(text.lower().translate(_TYPOGRAPHY).split())
+    source = _with_plain_powers(" ".join(text.lower().translate(_TYPOGRAPHY).split()))
     depths = accumulate((character == "(") - (character == ")") for character in source)
     if max(depths, default=0) > MAX_EXPRESSION_DEPTH:
         raise InputError(f"its brackets nest deeper than the limit of {MAX_EXPRESSION_DEPTH}.")
@@ -74,6 +80,12 @@ def _syntax_tree(text: str) -> ast.expr:
         raise InputError("it is not a formula. Check the brackets, and write 2x as 2*x.") from None
     except (RecursionError, MemoryError):
         raise InputError("it chains more operations than the parser's limit.") from None
+
+
+def _with_plain_powers(source: str) -> str:
+    if re.search(rf"[{_RAISED}] ?(\(|\*\*)|[{_RAISED}] [{_RAISED}]", source):
+        raise InputError("a superscript in it is ambiguous. Write sin(x)^2, x^2*(y) or (x^2)^3.")
+    return re.sub(f"[{_RAISED}]+", lambda power: f"**({power[0].translate(_LOWERED)})", source)
 
 
 def _build(tree: ast.expr, names: Mapping[str, Expression]) -> Expression:
@@ -132,9 +144,11 @@ def _call(name: str, arguments: list[Expression]) -> Expression:
         raise InputError(f"'{name}' is not a listed function. {suggestion(name, FUNCTIONS)}")
     if name in ("min", "max") and len(arguments) >= 2:
         return reduce(lambda a, b: apply(name, a, b), arguments)
+    if name == "hypot" and len(arguments) >= 2:
+        return apply("sqrt", reduce(operator.add, (side * side for side in arguments)))
     if len(arguments) != FUNCTIONS[name]:
         raise InputError(
             f"{name} takes {FUNCTIONS[name]} argument(s), not {len(arguments)}. "
             "Write any decimal comma as a point."
         )
-    return apply(name, *arguments)
+    return apply("log" if name == "ln" else name, *arguments)

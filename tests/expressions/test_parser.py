@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import sympy
 
-from cutfeec import InputError
+from cutfeec import InputError, solve_case
 from cutfeec.expressions.derivatives import differentiate
 from cutfeec.expressions.graph import Evaluator
 from cutfeec.expressions.parser import FUNCTIONS, parse
@@ -35,6 +35,11 @@ def random_formula(rng, depth):
         lambda: (f"sqrt(exp(sin({a})))", sympy.sqrt(sympy.exp(sympy.sin(p)))),
         lambda: (f"tan(sinh(cos({a})))", sympy.tan(sympy.sinh(sympy.cos(p)))),
         lambda: (f"atan2({a}, 2 + sin({b}))", sympy.atan(p / (2 + sympy.sin(q)))),
+        lambda: (f"asin(sin({a}) / 2)", sympy.asin(sympy.sin(p) / 2)),
+        lambda: (f"acos(cos({a}) / 3)", sympy.acos(sympy.cos(p) / 3)),
+        lambda: (f"atan({a})", sympy.atan(p)),
+        lambda: (f"hypot({a}, {b}, 1)", sympy.sqrt(p**2 + q**2 + 1)),
+        lambda: (f"ln(e + {a}²)⁻³", sympy.log(sympy.E + p**2) ** -3),
     ]
     text, formula = rng.choice(choices)()
     return f"({text})", formula
@@ -55,6 +60,30 @@ def test_kinks_are_differentiated_branch_by_branch():
     x, y = POINTS
     slope = values(differentiate(parse("abs(x - y) + min(x^2, y, 5) + max(3*x, 2*y)", 2, "k"), 0))
     np.testing.assert_allclose(slope, np.sign(x - y) + 2 * x * (x**2 < y) + 3 * (3 * x > 2 * y))
+
+
+def test_steps_are_flat_between_their_jumps():
+    x, y = POINTS
+    steps = parse("x * sign(x - y) + x² * floor(5*x)", 2, "k")
+    np.testing.assert_allclose(values(steps), x * np.sign(x - y) + x**2 * np.floor(5 * x))
+    slope = values(differentiate(steps, 0))
+    np.testing.assert_allclose(slope, np.sign(x - y) + 2 * x * np.floor(5 * x))
+
+
+def test_superscripts_bind_as_powers_do():
+    assert parse("-2² + 2¹⁰ + 4⁻¹*2 + 2^3²", 0, "k").value == -4 + 1024 + 0.5 + 512
+
+
+def test_a_parameter_may_be_named_like_a_constant_or_a_function():
+    case = {
+        "problem": "hodge_laplace",
+        "form_degree": 0,
+        "parameters": {"e": 0.25, "floor": "2*e", "sign": -1},
+        "domain": {"level_set": "sign*(floor + e - x)"},
+        "mesh": {"bounds": [[0, 1]], "cells": 7},
+        "source": "floor(floor) + x",
+    }
+    assert solve_case(case)["volume"] == pytest.approx(0.75)
 
 
 def test_precedence_case_and_parameters():
@@ -81,6 +110,11 @@ def test_long_sum_needs_no_recursion():
         ("2j", "only numbers"),
         ("x - 0,5", "decimal comma"),
         ("sqrt(0,5)", "decimal comma"),
+        ("sin²(x)", "superscript"),
+        ("x²^3", "superscript"),
+        ("x⁻", "not a formula"),
+        ("acos(2)", "undefined"),
+        ("hypot(x)", "2 argument"),
         ("z", "not a known name"),
         ("9^9^9^9", "limit"),
         ("1/0", "undefined"),
