@@ -1,5 +1,6 @@
 """The two ways in which cutfeec refuses to give a result, and its warning."""
 
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -21,6 +22,16 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     options = list(choices)
     nearest = get_close_matches(word, options, n=1, cutoff=0.6)
     return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(options)}."
+
+
+def require_choice(key: str, value: str, choices: Iterable[str]) -> None:
+    if value not in choices:
+        raise InputError(f"{key}: '{value}' is not known. {suggestion(str(value), choices)}")
+
+
+def warn_all(messages: Iterable[str]) -> None:
+    for message in messages:
+        warnings.warn(message, CutfeecWarning, stacklevel=3)
 
 
 def format_point(point: Iterable[float]) -> str:

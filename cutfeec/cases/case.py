@@ -24,8 +24,9 @@ from cutfeec.io.documents import (
 from cutfeec.limits import check_orders
 from cutfeec.mesh.box import box_mesh, checked_bounds
 from cutfeec.mesh.generate import size_function
-from cutfeec.problems.discretisation import FAMILIES, SOLVERS, default_geometry_order
-from cutfeec.problems.stokes import LOADS
+from cutfeec.problems.discretisation import FAMILIES, default_geometry_order
+from cutfeec.problems.equations.stokes import Stokes
+from cutfeec.problems.solvers import SOLVERS
 
 FORMAT = 1
 KEYS = {
@@ -127,7 +128,7 @@ def _checked(tree: dict[str, Any], folder: Path) -> Case:
     if isinstance(settings["boundary"], str):
         settings["boundary"] = canonical(settings["boundary"])
     if problem == "stokes":
-        settings["load"] = choice(tree.get("load", "stabilised"), "load", LOADS)
+        settings["load"] = choice(tree.get("load", "stabilised"), "load", Stokes.options["load"])
     elif "load" in tree:
         raise InputError("load: this key belongs to problem: stokes.")
     stages.problem(settings)  # parses and differentiates the data

@@ -16,10 +16,10 @@ from cutfeec.linalg.condition import Condition
 from cutfeec.mesh.box import BoxMesh, box_mesh
 from cutfeec.mesh.generate import gmsh_mesh
 from cutfeec.mesh.simplices import Mesh
+from cutfeec.problems.data import Data
 from cutfeec.problems.discretisation import Discretisation, complex_orders
-from cutfeec.problems.hodge_laplace import HodgeLaplace
-from cutfeec.problems.solution import Problem
-from cutfeec.problems.stokes import Stokes
+from cutfeec.problems.equation import Equation
+from cutfeec.problems.equations import equations
 
 Settings: TypeAlias = dict[str, Any]
 
@@ -64,7 +64,7 @@ def discretisation(settings: Settings, cut_domain: CutDomain) -> Discretisation:
     return Discretisation(cut_domain, orders, Stabilisation(**settings["stabilisation"]))
 
 
-def problem(settings: Settings) -> Problem:
+def problem(settings: Settings) -> Equation:
     keys = (
         "problem",
         "dimension",
@@ -83,14 +83,14 @@ def problem(settings: Settings) -> Problem:
 
 
 @lru_cache(maxsize=64)
-def _problem(text: str) -> Problem:
+def _problem(text: str) -> Equation:
     """Kept, because the runs of an experiment share their data, and deriving it takes a while."""
     data = json.loads(text)
-    if data.pop("problem") == "hodge_laplace":
-        return HodgeLaplace(**data)
-    del data["form_degree"]
-    return Stokes(**data)
+    given = Data(*(data.pop(key) for key in ("source", "exact", "boundary", "parameters")))
+    return equations()[data.pop("problem")](data=given, **data)
 
 
 def condition(settings: Settings, spaces: Discretisation) -> Condition:
-    return spaces.condition(settings["problem"], settings["form_degree"], settings["solver"])
+    return equations()[settings["problem"]](
+        settings["dimension"], settings["form_degree"]
+    ).condition(spaces, settings["solver"])

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cutfeec.arrays import Floats
+from cutfeec.arrays import Floats, Indices
 from cutfeec.forms.data import GivenForm, evaluate_together
 from cutfeec.geometry.domain import CutDomain
 from cutfeec.geometry.quadrature import Batch, map_batches, volume_batches
@@ -18,71 +18,110 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
+class Span:
+    """Coefficients `basis` (size, b) of forms, and `gram` (b, b), their L2 products."""
+
+    basis: Floats
+    gram: Floats
+
+    def __len__(self) -> int:
+        return len(self.gram)
+
+    def norm(self, amounts: Floats) -> float:
+        return float(np.sqrt(abs(amounts @ self.gram @ amounts)))
+
+    def projection(self, tested: Floats) -> Floats:
+        """The amounts in the L2 projection of a form, from its products with the space's basis."""
+        return np.linalg.solve(self.gram, self.basis.T @ tested)
+
+
+@dataclass(frozen=True, eq=False)
 class Measurement:
-    """A field, what it should be, and the fields whose span is disregarded in the error."""
+    """A field, what it should be, and the forms whose span is disregarded in the error."""
 
     field: Field
     exact: GivenForm | None = None
-    modulo: Sequence[Field] = ()
+    modulo: Span | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Measured:
-    """`gram` holds the L2 products of the `modulo` fields, and `offset` the error's part in them.
+    """`disregarded` is the norm of the error's part in the span, which `error` leaves out.
 
     `by_component` is the error in each lexicographic component, with nothing disregarded.
     """
 
     norm: float
     error: float
-    gram: Floats
-    offset: Floats
+    disregarded: float
     by_component: Floats
 
 
+@dataclass(eq=False)
+class _Sums:
+    """The field's squared norm, its error's by component, and its error against each basis form."""
+
+    square: float
+    error_squares: Floats | float
+    tested: Floats
+
+
 def measure(domain: CutDomain, measurements: Sequence[Measurement]) -> list[Measured]:
-    results = _sweep(domain, measurements)
-    for i, (item, result) in enumerate(zip(measurements, results, strict=True)):
-        if result.offset @ result.gram @ result.offset > 1e4 * result.error**2:
+    pairs = zip(measurements, _sweep(domain, measurements), strict=True)
+    return [_finished(domain, item, sums) for item, sums in pairs]
+
+
+def _finished(domain: CutDomain, item: Measurement, sums: _Sums) -> Measured:
+    # Curved slivers have signed weights, so a zero can come out as minus round-off.
+    norm, components = float(np.sqrt(abs(sums.square))), np.sqrt(np.abs(sums.error_squares))
+    if not item.exact:
+        return Measured(norm, np.nan, 0.0, components)
+    square, disregarded = float(np.sum(sums.error_squares)), 0.0
+    if span := item.modulo:
+        offset = span.projection(sums.tested)
+        disregarded = span.norm(offset)
+        square -= disregarded**2
+        if disregarded**2 > 1e4 * square:
             # The subtraction lost digits: move the field by the offset, and measure what is left.
-            moves = zip(result.offset, item.modulo, strict=True)
-            moved = item.field.coefficients + sum(c * field.coefficients for c, field in moves)
-            again = replace(item, field=replace(item.field, coefficients=moved))
-            results[i] = replace(result, error=_sweep(domain, [again])[0].error)
-    return results
+            moved = replace(item.field, coefficients=item.field.coefficients + span.basis @ offset)
+            left = _sweep(domain, [replace(item, field=moved)])[0]
+            square = np.sum(left.error_squares) - span.norm(span.projection(left.tested)) ** 2
+    return Measured(norm, float(np.sqrt(abs(square))), disregarded, components)
 
 
-def _sweep(domain: CutDomain, measurements: Sequence[Measurement]) -> list[Measured]:
-    exact_values = evaluate_together([item.exact for item in measurements if item.exact])
+def _sweep(domain: CutDomain, measurements: Sequence[Measurement]) -> list[_Sums]:
+    exact_forms = [item.exact for item in measurements if item.exact]
+    exact_values = evaluate_together(exact_forms)
 
-    def integrate(batch: Batch) -> list[tuple[float, Floats, Floats]]:
-        exact, sums = iter(exact_values(batch.points)), []
-        for item in measurements:
-            own = item.field.values(batch.cells, batch.barycentric)
-            rows = [next(exact) - own] if item.exact else []
-            rows += [field.values(batch.cells, batch.barycentric) for field in item.modulo]
-            weighted = [row * batch.weights for row in rows]
-            products = np.array([[np.vdot(a, b) for a in rows] for b in weighted])
-            squares = np.einsum("cmq,cmq->c", rows[0], weighted[0]) if item.exact else np.empty(0)
-            sums.append((np.vdot(own, own * batch.weights), products, squares))
-        return sums
+    def integrate(batch: Batch) -> list[tuple[_Sums, Indices]]:
+        exact = iter(exact_values(batch.points))
+        return [
+            _of_batch(item, batch, next(exact) if item.exact else None) for item in measurements
+        ]
 
     order = max(max(m.field.forms.degree, m.field.space.element.order) for m in measurements)
-    parts = list(map_batches(integrate, volume_batches(domain, 2 * order + 2, 1)))
-    return [
-        _finish(item, *(np.sum(terms, axis=0) for terms in zip(*own, strict=True)))
-        for item, own in zip(measurements, zip(*parts, strict=True), strict=True)
+    batches = volume_batches(domain, 2 * order + 2, 1, [form.function for form in exact_forms])
+    totals = [
+        _Sums(0.0, 0.0, np.zeros(m.field.space.size if m.modulo else 0)) for m in measurements
     ]
+    for parts in map_batches(integrate, batches):
+        for total, (part, dofs) in zip(totals, parts, strict=True):
+            total.square += part.square
+            total.error_squares += part.error_squares
+            np.add.at(total.tested, dofs, part.tested)
+    return totals
 
 
-def _finish(item: Measurement, square: float, products: Floats, squares: Floats) -> Measured:
-    # Curved slivers have signed weights, so a zero can come out as minus round-off.
-    norm, count = float(np.sqrt(abs(square))), len(item.modulo)
-    size = count + bool(item.exact)
-    matrix = np.reshape(products, (size, size))
-    gram = matrix[size - count :, size - count :]
-    if not item.exact:
-        return Measured(norm, np.nan, gram, np.zeros(count), squares)
-    offset = np.linalg.solve(gram, matrix[0, 1:])
-    error = float(np.sqrt(abs(matrix[0, 0] - offset @ matrix[0, 1:])))
-    return Measured(norm, error, gram, offset, np.sqrt(np.abs(squares)))
+def _of_batch(item: Measurement, batch: Batch, exact: Floats | None) -> tuple[_Sums, Indices]:
+    """Here `tested` is cell by cell, and the indices say whose each entry is."""
+    field = item.field
+    own = field.values(batch.cells, batch.barycentric)
+    sums, dofs = _Sums(np.vdot(own, own * batch.weights), 0.0, np.empty(0)), np.empty(0, dtype=int)
+    if exact is not None:
+        error = np.subtract(exact, own, out=own)
+        weighted = error * batch.weights
+        sums.error_squares = np.einsum("cmq,cmq->c", error, weighted)
+        if item.modulo:
+            local = field.space.tested(field.forms, weighted, batch.cells, batch.barycentric)
+            sums.tested, dofs = local.ravel(), field.space.dofs(field.forms, batch.cells).ravel()
+    return sums, dofs

@@ -24,12 +24,11 @@ class Condition:
 def estimate_condition(system: System, seed: int = 0) -> Condition:
     """|A|_1 times the block estimate of |A^-1|_1 by Higham and Tisseur."""
     matrix = system.matrix()
-    ends = np.cumsum([len(weights) for weights in system.row_weights])[:-1]
     residuals = []
 
     def solve(vector: Floats) -> Floats:
         right_side = vector.ravel()
-        solution = np.concatenate(system.refined(np.split(right_side, ends), enough=1e-6)[0])
+        solution = system.joined(system.refined(system.parted(right_side), enough=1e-6)[0])
         residuals.append(np.abs(matrix @ solution - right_side).sum() / np.abs(right_side).sum())
         return solution
 

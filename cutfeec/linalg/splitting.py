@@ -82,6 +82,18 @@ class Splitting:
             amounts, rest = amounts + amount, rest - weighted @ amount
         return potential, amounts, rest
 
+    def closed_parts(self, k: int, form: Floats) -> tuple[Floats, Floats]:
+        """The exact and the harmonic part of a k-form."""
+        weighted = self.complex.mass_times(k, form)
+        potential, amounts, rest = self.split(k, weighted, TOLERANCE)
+        harmonic = self.harmonic(k)[0] @ amounts
+        if k == 0:
+            return np.zeros_like(form), harmonic
+        derivative = self.complex.derivative(k - 1)
+        if not norm(derivative.T @ rest) <= 1e-7 * norm(weighted):
+            raise SolveError(f"The Hodge decomposition of the {k}-form did not converge.")
+        return derivative @ potential, harmonic
+
     def goal(self, functional: Floats, rest: Floats, tolerance: float) -> float:
         """The residual to aim for in a solve with `rest`, the part left of `functional`.
 

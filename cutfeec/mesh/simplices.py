@@ -153,7 +153,8 @@ def _check_arrays(points: Floats, cells: Indices) -> None:
         raise InputError(f"mesh: cells must be simplices, an array of shape (cells, {corners}).")
     if cells.dtype.kind not in "iu" or cells.min() < 0 or cells.max() >= len(points):
         raise InputError("mesh: a cell names a vertex that does not exist.")
-    if not np.isfinite(points).all(axis=1)[cells].all():
+    finite: Mask = np.isfinite(points).all(axis=1)
+    if not finite[cells].all():
         raise InputError("mesh: a vertex has a coordinate that is NaN or infinite.")
 
 
@@ -164,8 +165,8 @@ def _orientations(mesh: Mesh) -> Floats:
         corners = mesh.points[mesh.sorted_cells[part]]
         volumes = determinants(corners[:, 1:] - corners[:, :1])
         signs[part] = np.sign(volumes)
-        flat: Mask = np.abs(volumes) <= 1e-12 * diameters(corners) ** mesh.dimension
+        flat = np.abs(volumes) <= 1e-12 * diameters(corners) ** mesh.dimension
         if flat.any():
-            where = format_point(corners[flat][0].mean(axis=0))
+            where = format_point(corners[np.argmax(flat)].mean(axis=0))
             raise InputError(f"mesh: the cell at {where} is degenerate: it has no volume.")
     return signs

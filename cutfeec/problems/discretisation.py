@@ -1,40 +1,29 @@
 """A cut domain with its spaces and solvers: the object that every problem is posed on."""
 
-import warnings
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cutfeec.errors import CutfeecWarning, InputError, SolveError, suggestion
+from cutfeec.arrays import Floats
+from cutfeec.errors import InputError, require_choice, warn_all
 from cutfeec.forms.complex import GhostComplex
 from cutfeec.forms.data import FormLike, given_form
 from cutfeec.forms.field import Field
 from cutfeec.forms.interpolation import interpolate
+from cutfeec.forms.norms import Span
 from cutfeec.geometry.cutting import cut
 from cutfeec.geometry.domain import CutDomain
 from cutfeec.geometry.shapes import LevelSet
 from cutfeec.geometry.stabilisation import Stabilisation
 from cutfeec.limits import MAX_GEOMETRY_ORDER, check_orders
-from cutfeec.linalg.condition import Condition, estimate_condition
 from cutfeec.linalg.splitting import Splitting
-from cutfeec.linalg.systems import HodgeSystem, StokesSystem
 from cutfeec.mesh.box import BoxMesh
 from cutfeec.mesh.simplices import Mesh, simplex_mesh
-from cutfeec.runtime import log
+from cutfeec.problems.solvers import with_solver
 
 FAMILIES = ("trimmed", "full")
-SOLVERS = ("auto", "direct", "iterative")
-# Up to these many unknowns of one degree, by dimension, a factorisation is about as quick.
-_DIRECT_LIMIT = {1: np.inf, 2: 100_000, 3: 20_000, 4: 8_000}
-# From this order on, multigrid takes hundreds of steps, and its tolerance can exceed the error.
-_HIGH_ORDER = 4
-_HIGH_ORDER_DIRECT_LIMIT = {1: np.inf, 2: 1_000_000, 3: 500_000, 4: 8_000}
-_FALLBACK_LIMIT = 300_000
-
-Result = TypeVar("Result")
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +56,7 @@ class Discretisation(GhostComplex):
 
     def harmonic_basis(self, k: int) -> list[Field]:
         """The harmonic k-forms, orthonormal in the ghost product."""
-        basis = self.with_solver(k, "auto", lambda splitting: splitting.harmonic(k)[0])
+        basis = with_solver(self, k, "auto", lambda direct: self.splitting(direct).harmonic(k)[0])
         return [self.field(k, column) for column in basis.T]
 
     def hodge_decomposition(self, field: Field) -> HodgeDecomposition:
@@ -78,16 +67,17 @@ class Discretisation(GhostComplex):
         if field.differentiated:
             values = self.derivative(k - 1) @ values
 
-        def decompose(splitting: Splitting) -> HodgeDecomposition:
-            # The Hodge Laplace problem with this source has d sigma and lambda as two of the parts.
-            system = HodgeSystem(splitting, k)
-            (sigma, _, amounts), _ = system.solve(system.right_side(self.mass_times(k, values)))
-            exact = self.derivative(k - 1) @ sigma if k else np.zeros_like(values)
-            harmonic = splitting.harmonic(k)[0] @ amounts
+        def decompose(direct: bool) -> HodgeDecomposition:
+            exact, harmonic = self.splitting(direct).closed_parts(k, values)
             parts = (exact, harmonic, values - exact - harmonic)
             return HodgeDecomposition(*(self.field(k, part) for part in parts))
 
-        return self.with_solver(k, "auto", decompose)
+        return with_solver(self, k, "auto", decompose)
+
+    def span(self, k: int, basis: Floats) -> Span:
+        """The span of k-forms (size, b) that are orthonormal in the ghost product."""
+        in_penalty = basis.T @ (self.penalty(k) @ basis) if basis.shape[1] else 0
+        return Span(basis, np.eye(basis.shape[1]) - in_penalty)
 
     def build_matrices(self, k: int) -> None:
         """Those that the splitting asks for in a problem for k-forms."""
@@ -96,47 +86,10 @@ class Discretisation(GhostComplex):
         for degree in range(k, max(k - 3, -1), -1):
             self.stiffness(degree)
 
-    def condition(self, problem: str, k: int, solver: str = "auto") -> Condition:
-        """The condition number of the whole matrix of `hodge_laplace` or `stokes`."""
-
-        def estimate(splitting: Splitting) -> Condition:
-            stokes = problem == "stokes"
-            return estimate_condition(
-                StokesSystem(splitting) if stokes else HodgeSystem(splitting, k)
-            )
-
-        # Many solves repay a factorisation for longer than one does.
-        factorise = solver == "auto" and self.size(k) <= 150_000
-        return self.with_solver(k, "direct" if factorise else solver, estimate)
-
     def splitting(self, direct: bool) -> Splitting:
         if direct not in self._splittings:
             self._splittings[direct] = Splitting(self, direct)
         return self._splittings[direct]
-
-    def with_solver(self, k: int, solver: str, work: Callable[[Splitting], Result]) -> Result:
-        """Do the work with the named solver. `auto` tries a factorisation if multigrid fails."""
-        require_choice("solver", solver, SOLVERS)
-        if solver != "auto":
-            return work(self.splitting(solver == "direct"))
-        size = max(self.size(j) for j in range(self.space(k).form_degree + 1))
-        affordable = size <= _FALLBACK_LIMIT
-        high_order = self.orders[max(k - 2, 0)] >= _HIGH_ORDER
-        limit = (_HIGH_ORDER_DIRECT_LIMIT if high_order else _DIRECT_LIMIT)[self.dimension]
-        if size <= limit or (affordable and not self.is_stabilised):
-            return work(self.splitting(direct=True))
-        try:
-            return work(self.splitting(direct=False))
-        except SolveError as error:
-            if not affordable:
-                raise
-            log.info("%s Trying the direct solver.", error)
-        return work(self.splitting(direct=True))
-
-
-def require_choice(key: str, value: str, choices: Iterable[str]) -> None:
-    if value not in choices:
-        raise InputError(f"{key}: '{value}' is not known. {suggestion(str(value), choices)}")
 
 
 def complex_orders(dimension: int, order: int, family: str, form_degree: int | None) -> list[int]:
@@ -152,11 +105,6 @@ def complex_orders(dimension: int, order: int, family: str, form_degree: int | N
 def default_geometry_order(dimension: int, order: int, family: str) -> int:
     """The highest polynomial degree among the unknowns, where curved geometry exists."""
     return min(order + (family == "full"), MAX_GEOMETRY_ORDER[dimension])
-
-
-def warn_all(messages: Iterable[str]) -> None:
-    for message in messages:
-        warnings.warn(message, CutfeecWarning, stacklevel=3)
 
 
 def discretise(

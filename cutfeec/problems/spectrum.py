@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from cutfeec.arrays import Floats, Mask
-from cutfeec.errors import InputError
+from cutfeec.errors import InputError, require_choice, warn_all
 from cutfeec.forms.field import Field
 from cutfeec.limits import MAX_EIGENVALUES
 from cutfeec.linalg.eigen import lowest_eigenpairs
-from cutfeec.linalg.systems import HodgeSystem
-from cutfeec.problems.discretisation import Discretisation, require_choice, warn_all
+from cutfeec.problems.discretisation import Discretisation
+from cutfeec.problems.equations.hodge_laplace import HodgeLaplace
 
 SPURIOUS_SHARE = 0.25
 
@@ -50,12 +50,12 @@ def compute_spectrum(spaces: Discretisation, k: int, count: int, solver: str) ->
         raise InputError(f"count: must be from 1 to the limit of {most}, not {count}.")
     require_choice("solver", solver, ("auto", "direct", "iterative"))
     direct = solver == "direct" or (solver == "auto" and spaces.size(k) <= 400_000)
-    system = HodgeSystem(spaces.splitting(direct), k)
-    vectors = system.splitting.harmonic(k)[0][:, :count]
+    system = HodgeLaplace(spaces.dimension, k).system(spaces.splitting(direct))
+    vectors = spaces.splitting(direct).harmonic(k)[0][:, :count]
     values = np.zeros(vectors.shape[1])
     if count > len(values):
         positive, more = lowest_eigenpairs(
-            lambda load: system.refined(system.right_side(load), enough=1e-9)[0][1],
+            lambda load: system.refined({"eta": load}, enough=1e-9)[0]["eta"],
             spaces.mass(k),
             count - len(values),
         )
@@ -63,10 +63,10 @@ def compute_spectrum(spaces: Discretisation, k: int, count: int, solver: str) ->
     shares = np.einsum("ij,ij->j", vectors, spaces.penalty(k) @ vectors).clip(min=0)
     below, residual = spaces.penalty(k - 1) if k else None, 0.0
     for i, value in enumerate(values):
-        (sigma, _, _), own = system.solve(system.right_side(spaces.mass(k) @ vectors[:, i]))
+        unknowns, own = system.solve({"eta": spaces.mass(k) @ vectors[:, i]})
         residual = max(residual, own)
         if below is not None:  # for an exact mode, this sigma has squared norm 1 / value
-            shares[i] = max(shares[i], value * sigma @ (below @ sigma))
+            shares[i] = max(shares[i], value * unknowns["sigma"] @ (below @ unknowns["sigma"]))
     return Spectrum(values, [spaces.field(k, column) for column in vectors.T], shares, residual)
 
 

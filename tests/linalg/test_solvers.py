@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import cutfeec as cf
-from cutfeec.linalg.systems import HodgeSystem, StokesSystem
+from cutfeec.problems.equations.hodge_laplace import HodgeLaplace
+from cutfeec.problems.equations.stokes import Stokes
 from helpers import TORUS, cube, jiggled, off_centre_ball, smooth_form
 
 SHELL = cf.ball(0.93) - cf.ball(0.45)
@@ -12,11 +13,10 @@ SHELL = cf.ball(0.93) - cf.ball(0.45)
 @pytest.mark.parametrize("k", [0, 1, 2, "stokes"])
 def test_splitting_inverts_the_whole_matrix(k, direct):
     splitting = cf.discretise(SHELL, cube(2, 11)).splitting(direct)
-    system = StokesSystem(splitting) if k == "stokes" else HodgeSystem(splitting, k)
-    rng = np.random.default_rng(0)
-    right_side = [rng.normal(size=len(weights)) for weights in system.row_weights]
-    dense = np.linalg.solve(system.matrix().toarray(), np.concatenate(right_side))
-    ours = np.concatenate(system.solve(right_side)[0])
+    system = (Stokes(2, 1) if k == "stokes" else HodgeLaplace(2, k)).system(splitting)
+    right_side = np.random.default_rng(0).normal(size=system.matrix().shape[0])
+    dense = np.linalg.solve(system.matrix().toarray(), right_side)
+    ours = system.joined(system.solve(system.parted(right_side))[0])
     np.testing.assert_allclose(ours, dense, atol=1e-7 * np.abs(dense).max())
 
 
@@ -58,14 +58,14 @@ def test_iterations_stay_level_over_meshes_and_cuts(k):
 @pytest.mark.parametrize("k", [0, 1, 2])
 def test_condition_estimate_agrees_with_the_dense_value(k, facets):
     spaces = cf.discretise(SHELL, cube(2, 11), stabilisation=cf.Stabilisation(facets))
-    exact = np.linalg.cond(HodgeSystem(spaces.splitting(True), k).matrix().toarray(), 1)
-    condition = spaces.condition("hodge_laplace", k)
+    exact = np.linalg.cond(HodgeLaplace(2, k).system(spaces.splitting(True)).matrix().toarray(), 1)
+    condition = HodgeLaplace(2, k).condition(spaces)
     assert condition.resolved
     assert 0.7 * exact <= condition.estimate <= 1.001 * exact
-    assert spaces.condition("hodge_laplace", k) == condition
+    assert HodgeLaplace(2, k).condition(spaces) == condition
 
 
 def test_condition_past_double_precision_is_unresolved():
     bare = cf.Stabilisation("none")
     spaces = cf.discretise(TORUS.translated([1e-4, 0, 0]), cube(3, 16), stabilisation=bare)
-    assert not spaces.condition("hodge_laplace", 1).resolved
+    assert not HodgeLaplace(3, 1).condition(spaces).resolved

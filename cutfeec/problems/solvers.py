@@ -1,0 +1,46 @@
+"""The choice between factorising and multigrid."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from cutfeec.errors import SolveError, require_choice
+from cutfeec.forms.complex import GhostComplex
+from cutfeec.runtime import log
+
+SOLVERS = ("auto", "direct", "iterative")
+# Up to these many unknowns of one degree, by dimension, a factorisation is about as quick.
+_DIRECT_LIMIT = {1: np.inf, 2: 100_000, 3: 20_000, 4: 8_000}
+# From this order on, multigrid takes hundreds of steps, and its tolerance can exceed the error.
+_HIGH_ORDER = 4
+_HIGH_ORDER_DIRECT_LIMIT = {1: np.inf, 2: 1_000_000, 3: 500_000, 4: 8_000}
+_FALLBACK_LIMIT = 300_000
+
+Result = TypeVar("Result")
+
+
+def factorises(solver: str, dimension: int, size: float, order: int, stabilised: bool) -> bool:
+    """Whether a solve starts with a factorisation. `size` and `order` are the largest space's."""
+    if solver != "auto":
+        return solver == "direct"
+    limit = (_HIGH_ORDER_DIRECT_LIMIT if order >= _HIGH_ORDER else _DIRECT_LIMIT)[dimension]
+    return size <= limit or (size <= _FALLBACK_LIMIT and not stabilised)
+
+
+def with_solver(
+    spaces: GhostComplex, k: int, solver: str, work: Callable[[bool], Result]
+) -> Result:
+    """`work(direct)` for a problem in k-forms. `auto` tries a factorisation if multigrid fails."""
+    require_choice("solver", solver, SOLVERS)
+    size = max(spaces.size(j) for j in range(spaces.space(k).form_degree + 1))
+    order = spaces.orders[max(k - 2, 0)]
+    if factorises(solver, spaces.dimension, size, order, spaces.is_stabilised):
+        return work(True)
+    try:
+        return work(False)
+    except SolveError as error:
+        if solver != "auto" or size > _FALLBACK_LIMIT:
+            raise
+        log.info("%s Trying the direct solver.", error)
+    return work(True)
