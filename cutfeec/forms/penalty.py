@@ -16,6 +16,7 @@ from scipy import sparse
 
 from cutfeec.arrays import INDEX, Floats, Indices, Sparse, chunks
 from cutfeec.forms.assembly import LocalMatrices
+from cutfeec.forms.field import Field
 from cutfeec.forms.polynomials import PolynomialForms, mean_products, partials
 from cutfeec.forms.space import Space
 from cutfeec.geometry.facets import fullest_nearby
@@ -61,6 +62,18 @@ def penalty_root(
     starts = np.arange(0, values.size + 1, width)
     parts = (values.ravel(), np.tile(jumps.dofs, modes).ravel(), starts)
     return sparse.csr_array(parts, (len(values) * modes, space.size))
+
+
+def penalty_energy(field: Field, facets: Indices, settings: Stabilisation) -> float:
+    """s(u, u), with no matrix."""
+    if not len(facets) or settings.mu == 0:
+        return 0.0
+    jumps = _by_facet(field.space, field.forms, facets, settings, squared=False)
+    energies = np.empty(len(facets))
+    for part in chunks(len(facets), jumps.table[0].size):
+        values = field.coefficients[jumps.dofs[part]][:, None] @ jumps.table[jumps.kind[part]]
+        energies[part] = np.square(values).sum(axis=(1, 2))
+    return float(energies.sum() if jumps.scale is None else energies @ jumps.scale)
 
 
 def _by_facet(

@@ -15,6 +15,7 @@ from cutfeec.linalg.splitting import Splitting
 from cutfeec.linalg.systems import Blocks, System, Vector
 from cutfeec.problems.data import Data
 from cutfeec.problems.discretisation import Discretisation
+from cutfeec.problems.distortion import solution_warnings
 from cutfeec.problems.solution import Solution
 from cutfeec.problems.solvers import with_solver
 from cutfeec.problems.terms import Terms, Unknown
@@ -126,6 +127,9 @@ class Equation(ABC):
         with clock.stage("errors"):
             harmonic = {k: spaces.span(k, splitting.harmonic(k)[0]) for k in degrees}
             results = self.results(spaces, Solved(system.completed(loads), values, harmonic))
+        warnings = results.warnings + _round_off_warnings(system)
+        if not results.errors:  # with an exact solution, they already show what the penalty costs
+            warnings += solution_warnings(spaces, results.fields, results.norms)
         return Solution(
             discretisation=spaces,
             fields=results.fields,
@@ -136,7 +140,7 @@ class Equation(ABC):
             harmonic_forms=len(harmonic[self.form_degree]),
             solver="direct" if system.direct else "iterative",
             iterations=dict(splitting.iterations),
-            warnings=results.warnings + _round_off_warnings(system),
+            warnings=warnings,
             component_errors=results.component_errors,
         )
 

@@ -4,76 +4,94 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cutfeec.arrays import Floats, Mask
-from cutfeec.errors import InputError, require_choice, warn_all
+from cutfeec.arrays import Floats, Indices, Mask
+from cutfeec.errors import InputError, SolveError, require_choice, warn_all
 from cutfeec.forms.field import Field
 from cutfeec.limits import MAX_EIGENVALUES
-from cutfeec.linalg.eigen import lowest_eigenpairs
+from cutfeec.problems import distortion
 from cutfeec.problems.discretisation import Discretisation
 from cutfeec.problems.equations.hodge_laplace import HodgeLaplace
+from cutfeec.problems.modes import MULTIPLE, lowest_modes
 
-SPURIOUS_SHARE = 0.25
+_SPARE_MODES = 2
+_SMOOTH_SHARE = 0.05  # a mode with less than this in the penalty has mixed with no spurious one
 
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
     """Ascending `eigenvalues`, zeros included, with `eigenforms` orthonormal in the ghost product.
 
-    `penalty_share` is the share of each mode's squared norm that lies in the penalty: that of
-    the form, or of its potential sigma if greater. A true mode is smooth, and has next to none.
+    Each of the `kinds` is "harmonic", "exact" or "coexact". `penalty_share` is the share of each
+    mode's squared norm that lies in the penalty: that of the form, or of its potential sigma if
+    greater. A true mode is smooth, and has next to none; the penalty's own are `spurious`.
     """
 
     eigenvalues: Floats
     eigenforms: list[Field]
     penalty_share: Floats
     residual: float
-
-    @property
-    def spurious(self) -> Mask:
-        return self.penalty_share > SPURIOUS_SHARE
-
-    @property
-    def warnings(self) -> list[str]:
-        if not self.spurious.any():
-            return []
-        return [
-            f"{self.spurious.sum()} of the eigenvalues, the first at "
-            f"{self.eigenvalues[self.spurious][0]:.6g}, are probably spurious: their forms lie "
-            "largely in the ghost penalty. A finer mesh, a smaller mu or "
-            "`facets: all` moves them up the spectrum."
-        ]
+    kinds: list[str]
+    spurious: Mask
+    warnings: list[str]
 
 
-def compute_spectrum(spaces: Discretisation, k: int, count: int, solver: str) -> Spectrum:
+def compute_spectrum(
+    spaces: Discretisation, k: int, count: int, solver: str, skip_spurious: bool = False
+) -> Spectrum:
     most = min(MAX_EIGENVALUES, spaces.size(k))
     if not 1 <= count <= most:
         raise InputError(f"count: must be from 1 to the limit of {most}, not {count}.")
     require_choice("solver", solver, ("auto", "direct", "iterative"))
     direct = solver == "direct" or (solver == "auto" and spaces.size(k) <= 400_000)
     system = HodgeLaplace(spaces.dimension, k).system(spaces.splitting(direct))
-    vectors = spaces.splitting(direct).harmonic(k)[0][:, :count]
-    values = np.zeros(vectors.shape[1])
-    if count > len(values):
-        positive, more = lowest_eigenpairs(
-            lambda load: system.refined({"eta": load}, enough=1e-9)[0]["eta"],
-            spaces.mass(k),
-            count - len(values),
+    harmonic = spaces.splitting(direct).harmonic(k)[0]
+    limit = min(most + _SPARE_MODES, spaces.size(k))
+    asked = min(count + _SPARE_MODES, limit)
+    while True:
+        modes = lowest_modes(spaces, k, system, harmonic, asked)
+        shares = distortion.penalty_shares(spaces, k, modes)
+        spurious, mixed = distortion.spurious_modes(modes.values, shares)
+        share = np.maximum(*(np.diag(part) for part in shares)).clip(min=0)
+        kept = np.flatnonzero(~(spurious & skip_spurious))[:count]
+        if asked == limit or (len(kept) == count and _is_settled(modes.values, share, kept, count)):
+            break
+        asked = min(2 * asked, limit)
+    if len(kept) < count:
+        raise SolveError(
+            f"Only {len(kept)} of the lowest {asked} modes are not spurious, and {count} were "
+            f"asked for. Use {distortion.CURE}, or a finer mesh."
         )
-        values, vectors = np.concatenate([values, positive]), np.hstack([vectors, more])
-    shares = np.einsum("ij,ij->j", vectors, spaces.penalty(k) @ vectors).clip(min=0)
-    below, residual = spaces.penalty(k - 1) if k else None, 0.0
-    for i, value in enumerate(values):
-        unknowns, own = system.solve({"eta": spaces.mass(k) @ vectors[:, i]})
-        residual = max(residual, own)
-        if below is not None:  # for an exact mode, this sigma has squared norm 1 / value
-            shares[i] = max(shares[i], value * unknowns["sigma"] @ (below @ unknowns["sigma"]))
-    return Spectrum(values, [spaces.field(k, column) for column in vectors.T], shares, residual)
+    values, shifts = modes.values[kept], distortion.eigenvalue_shifts(spaces, k, modes, shares)
+    is_auto = spaces.stabilisation.mu == "auto"
+    return Spectrum(
+        values, [spaces.field(k, modes.forms[:, i]) for i in kept], share[kept], modes.residual,
+        [modes.kinds[i] for i in kept], spurious[kept],
+        distortion.spectrum_warnings(values, spurious[kept], mixed[kept], shifts[kept], is_auto),
+    )  # fmt: skip
+
+
+def _is_settled(values: Floats, share: Floats, kept: Indices, count: int) -> bool:
+    """Whether no mode beyond the computed ones can change the kinds or the flags of those kept."""
+    if values[kept[-1]] > values[-1] * (1 - MULTIPLE):
+        return False
+    mixed = (share[kept] > _SMOOTH_SHARE) & (share[kept] < 1 - _SMOOTH_SHARE)
+    near_the_end = values[kept] > values[-1] * (1 - distortion.MIXING_GAP)
+    # The penalty's own modes can crowd by the thousand, so look only so far.
+    return len(values) > 2 * count + _SPARE_MODES or not (mixed & near_the_end).any()
 
 
 def spectrum(
-    spaces: Discretisation, form_degree: int, count: int = 10, *, solver: str = "auto"
+    spaces: Discretisation,
+    form_degree: int,
+    count: int = 10,
+    *,
+    solver: str = "auto",
+    skip_spurious: bool = False,
 ) -> Spectrum:
-    """The `count` lowest eigenpairs for forms of this degree, with natural boundary conditions."""
-    result = compute_spectrum(spaces, form_degree, count, solver)
+    """The `count` lowest eigenpairs for forms of this degree, with natural boundary conditions.
+
+    With `skip_spurious`, the lowest `count` of those that are not flagged.
+    """
+    result = compute_spectrum(spaces, form_degree, count, solver, skip_spurious)
     warn_all(result.warnings)
     return result

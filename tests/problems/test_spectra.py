@@ -7,6 +7,7 @@ import cutfeec as cf
 from cutfeec.problems.constants import theorem_constants
 from helpers import ROOT, cube, record_of
 
+AUTO = cf.Stabilisation("all", mu="auto")
 NEUMANN = sorted(jnp_zeros(m, 1)[0] ** 2 for m in (1, 1, 2, 2, 0))
 DIRICHLET = sorted(jn_zeros(m, 1)[0] ** 2 for m in (0, 1, 1))
 
@@ -29,6 +30,46 @@ def test_spurious_modes_are_flagged(capsys):
     assert record["spurious"] == [False] * 4 + [True] * 5
     assert record["eigenvalues"][4:] == pytest.approx([7.2] * 5, 0.02)
     assert "spurious" in record["warnings"][0]
+
+
+def test_a_true_mode_that_mixes_with_a_spurious_one_is_not_flagged():
+    ring = cf.ball(1, [-0.006, 0.043]) - cf.ball(0.5, [-0.006, 0.043])
+    spaces = cf.discretise(ring, cube(2, 24, 1.3), order=3, stabilisation=cf.Stabilisation("all"))
+    result = cf.spectrum(spaces, 2, 5, skip_spurious=True)
+    assert result.eigenvalues == pytest.approx([39.013, 40.873, 40.873, 46.429, 46.429], 0.01)
+    assert result.penalty_share.max() > 0.25
+    assert not result.spurious.any()
+    assert ["mixed" in warning for warning in result.warnings] == [True]
+
+
+def test_kinds_tell_neumann_from_dirichlet_modes():
+    spaces = cf.discretise(cf.ball(1), cube(2, 16, 1.3), order=2, stabilisation=AUTO)
+    assert cf.spectrum(spaces, 0, 2).kinds == ["harmonic", "coexact"]
+    assert cf.spectrum(spaces, 1, 5).kinds == ["exact", "exact", "coexact", "exact", "exact"]
+    assert cf.spectrum(spaces, 2, 2).kinds == ["exact", "exact"]
+
+
+@pytest.mark.parametrize("count", [3, 4, 6])
+def test_kinds_are_pure_in_a_multiple_eigenvalue(count):
+    """A larger square's first Dirichlet eigenvalue is made the unit square's first Neumann one."""
+
+    def square(side):
+        return cf.box_mesh([[0, side]] * 2, 5).simplices()
+
+    unit = cf.discretise("-1", square(1))
+    neumann, dirichlet = cf.spectrum(unit, 0, 2).eigenvalues[1], cf.spectrum(unit, 2, 1).eigenvalues
+    first, second = square(1), square(np.sqrt(dirichlet[0] / neumann))
+    mesh = cf.simplex_mesh(
+        np.vstack([first.points, second.points + 2]),
+        np.vstack([first.cells, second.cells + len(first.points)]),
+    )
+    spaces = cf.discretise("-1", mesh)
+    result = cf.spectrum(spaces, 1, count)
+    shared = np.isclose(result.eigenvalues, neumann)
+    assert sorted(np.array(result.kinds)[shared]) in (["coexact", "exact"], ["exact"], ["coexact"])
+    for kind, form in zip(result.kinds, result.eigenforms, strict=True):
+        part = getattr(spaces.hodge_decomposition(form), kind)
+        assert part.coefficients == pytest.approx(form.coefficients, abs=1e-5)
 
 
 def test_no_copy_of_a_multiple_eigenvalue_is_missed():

@@ -1,0 +1,121 @@
+"""How much of a result is the ghost penalty's doing, and the warnings that follow."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg
+
+from cutfeec.arrays import Floats, Mask, components
+from cutfeec.forms.complex import GhostComplex
+from cutfeec.forms.field import Field
+from cutfeec.forms.penalty import penalty_energy
+from cutfeec.problems.modes import Modes
+
+SPURIOUS_SHARE = 0.25
+MIXING_GAP = 0.1  # modes this close, relative to their eigenvalues, can mix
+VISIBLE_ENERGY = 0.05
+VISIBLE_SHIFT = 0.02
+CURE = "`stabilisation.mu: auto`"
+# The fields that make up a solution's energy, and the power of length that gives them its unit.
+_ENERGY_TERMS = {"sigma": 0, "d_eta": 0, "curl_u": 0, "eta": -1, "u": -1, "harmonic": 1}
+
+
+def solution_warnings(
+    spaces: GhostComplex, fields: Mapping[str, Field], norms: Mapping[str, float]
+) -> list[str]:
+    """If a fixed mu holds a visible share of the energy, and `auto` would hold far less."""
+    if spaces.stabilisation.mu == "auto":
+        return []
+    units = {
+        name: spaces.length ** (2 * power) for name, power in _ENERGY_TERMS.items() if name in norms
+    }
+
+    def energy(mu: float | str) -> float:
+        settings = replace(spaces.stabilisation, mu=mu)
+        return sum(
+            unit * penalty_energy(fields[name], spaces.stabilised.facets, settings)
+            for name, unit in units.items()
+            if name != "harmonic"
+        )
+
+    penalty = energy(spaces.stabilisation.mu)
+    whole = penalty + sum(unit * norms[name] ** 2 for name, unit in units.items())
+    if not (penalty > VISIBLE_ENERGY * whole and penalty > 4 * energy("auto")):
+        return []
+    return [
+        f"The ghost penalty distorts the solution: it holds {penalty / whole:.0%} of the energy, "
+        f"where the true solution has none. Use {CURE}, or a finer mesh."
+    ]
+
+
+def penalty_shares(spaces: GhostComplex, k: int, modes: Modes) -> tuple[Floats, Floats]:
+    """The penalty's part (m, m) of the modes' Gram matrix, and of that of their unit potentials."""
+    own = modes.forms.T @ (spaces.penalty(k) @ modes.forms)
+    if not k:
+        return own, np.zeros_like(own)
+    unit = modes.potentials * np.sqrt(modes.values)
+    return own, unit.T @ (spaces.penalty(k - 1) @ unit)
+
+
+def spurious_modes(values: Floats, shares: tuple[Floats, Floats]) -> tuple[Mask, Mask]:
+    """The spurious modes, and the true ones that have mixed with them.
+
+    A true mode that mixes with a spurious one leaves both with a large share. Their span still
+    holds one smooth form. So flag only as many modes as there are independent combinations that
+    lie in the penalty, and those nearest to them.
+    """
+    close = np.abs(values[:, None] - values) < MIXING_GAP * values
+    coupled = np.maximum(*np.abs(shares)) > SPURIOUS_SHARE / 5
+    family = components(len(values), *np.nonzero(close & coupled))
+    flags = np.zeros(len(values), dtype=bool)
+    for label in range(family.max() + 1):
+        group = np.flatnonzero(family == label)
+        spans = [np.linalg.eigh(share[np.ix_(group, group)]) for share in shares]
+        rough = max((basis[:, share > SPURIOUS_SHARE] for share, basis in spans), key=np.size)
+        if rough.size:
+            flags[group[linalg.qr(rough.T, pivoting=True)[2][: rough.shape[1]]]] = True
+    flags &= values > 0  # the topology alone fixes the zeros
+    return flags, np.isin(family, family[flags]) & ~flags
+
+
+def eigenvalue_shifts(
+    spaces: GhostComplex, k: int, modes: Modes, shares: tuple[Floats, Floats]
+) -> Floats:
+    """d log(value) / d log(mu): the penalty's share of |du|^2 less its share of |u|^2.
+
+    Here u is a coexact mode itself, and the potential of an exact one.
+    """
+    own, below = (np.diag(share) for share in shares)
+    above = np.zeros_like(own)
+    if k < spaces.dimension:
+        slopes = spaces.derivative(k) @ modes.forms
+        above = np.einsum("ij,ij->j", slopes, spaces.penalty(k + 1) @ slopes)
+    positive = modes.values > 0
+    coexact = above / np.where(positive, modes.values, 1) - own
+    return positive * np.where(np.array(modes.kinds) == "exact", own - below, coexact)
+
+
+def spectrum_warnings(
+    values: Floats, spurious: Mask, mixed: Mask, shifts: Floats, is_auto: bool
+) -> list[str]:
+    warnings = []
+    cure = "A finer mesh or `facets: all`" if is_auto else f"{CURE}, or else a finer mesh,"
+    if spurious.any():
+        warnings.append(
+            f"{spurious.sum()} of the eigenvalues, the first at {values[spurious][0]:.6g}, are "
+            f"probably spurious: their forms lie largely in the ghost penalty. {cure} moves them "
+            "up the spectrum, and `--skip-spurious` leaves them out."
+        )
+    if mixed.any():
+        warnings.append(
+            f"{mixed.sum()} of the true modes, the first at {values[mixed][0]:.6g}, have mixed "
+            f"with the ghost penalty's own, which costs accuracy. {cure} parts them."
+        )
+    moved = np.flatnonzero(~spurious & ~mixed & (np.abs(shifts) > VISIBLE_SHIFT))
+    if len(moved) and not is_auto:
+        warnings.append(
+            f"The ghost penalty distorts {len(moved)} of the eigenvalues: to first order in mu, it "
+            f"moves the one at {values[moved[0]]:.6g} by {shifts[moved[0]]:+.0%}. Use {CURE}."
+        )
+    return warnings

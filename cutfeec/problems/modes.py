@@ -1,0 +1,58 @@
+"""The lowest eigenpairs of the Hodge Laplacian's block system, each of one kind."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cutfeec.arrays import Floats, Indices
+from cutfeec.forms.complex import GhostComplex
+from cutfeec.linalg.eigen import lowest_eigenpairs
+from cutfeec.linalg.systems import System
+
+MULTIPLE = 1e-5  # the relative gap below which the eigensolver may mix two eigenforms
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """Ascending `values` (m,) with orthonormal `forms` (size, m), and the worst `residual`.
+
+    The derivatives of the `potentials` (size below, m) are the forms' exact parts.
+    """
+
+    values: Floats
+    forms: Floats
+    potentials: Floats
+    kinds: list[str]
+    residual: float
+
+
+def lowest_modes(
+    spaces: GhostComplex, k: int, system: System, harmonic: Floats, count: int
+) -> Modes:
+    """If the last eigenvalue has copies beyond `count`, its forms may be of mixed kind."""
+    mass, forms = spaces.mass(k), harmonic[:, :count]
+    values = np.zeros(forms.shape[1])
+    if count > len(values):
+        positive, more = lowest_eigenpairs(
+            lambda load: system.refined({"eta": load}, enough=1e-9)[0]["eta"],
+            mass,
+            count - len(values),
+        )
+        values, forms = np.concatenate([values, positive]), np.hstack([forms, more])
+    solved = [system.solve({"eta": mass @ form}) for form in forms.T]
+    potentials = np.column_stack([unknowns.get("sigma", np.empty(0)) for unknowns, _ in solved])
+    exact_share = np.zeros(count)
+    for group in _multiples(values) if k else []:
+        # On an eigenspace, this matrix is the projection on the exact forms.
+        own = potentials[:, group]
+        projection = values[group[0]] * own.T @ (spaces.mass(k - 1) @ own)
+        exact_share[group], rotation = np.linalg.eigh(projection)
+        forms[:, group], potentials[:, group] = forms[:, group] @ rotation, own @ rotation
+    kinds = np.where(values == 0, "harmonic", np.where(exact_share > 0.5, "exact", "coexact"))
+    return Modes(values, forms, potentials, kinds.tolist(), max(size for _, size in solved))
+
+
+def _multiples(values: Floats) -> list[Indices]:
+    """The positions of the copies of each positive eigenvalue."""
+    starts = 1 + np.flatnonzero(np.diff(values) > MULTIPLE * values[1:])
+    return [group for group in np.split(np.arange(len(values)), starts) if values[group[0]] > 0]
