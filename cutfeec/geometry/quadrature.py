@@ -11,6 +11,7 @@ import numpy as np
 from cutfeec.arrays import Floats, Indices, chunks, cofactor_vectors, determinants
 from cutfeec.geometry import bulges
 from cutfeec.geometry.domain import CutDomain, Patches, Pieces
+from cutfeec.geometry.filling import exact_pieces
 from cutfeec.geometry.moments import fitted_rule
 from cutfeec.geometry.rules import simplex_rule
 from cutfeec.mesh.simplices import Mesh, PointFunction
@@ -93,9 +94,7 @@ def _fitted_batches(domain: CutDomain, degree: int, data: Sequence[PointFunction
         if len(rows):
             yield partial(_whole_batch, mesh, cells[rows], (rule.points, rule.weights[rows]))
     if rough.any():
-        own = np.isin(domain.pieces.owner, cells[rough])
-        pieces = Pieces(**{name: array[own] for name, array in vars(domain.pieces).items()})
-        yield from _piece_batches(mesh, pieces, degree)
+        yield from _piece_batches(mesh, exact_pieces(domain, cells[rough]), degree)
 
 
 def sliver_batches(mesh: Mesh, patches: Patches, order: int, degree: int, exact: int) -> Batches:
