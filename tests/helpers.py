@@ -79,3 +79,21 @@ def record_of(capsys, *words):
     status, out, err = run_cli(capsys, *words, "--json")
     assert status == 0, err
     return json.loads(out)
+
+
+def random_field(spaces, k, seed=0):
+    return cf.Field(spaces.space(k), np.random.default_rng(seed).normal(size=spaces.size(k)))
+
+
+def slotted_block(folder, seed=0):
+    """A surface with a bore and a slot far narrower than a cell. It is turned, unless seed is 0."""
+    import manifold3d
+    import meshio
+
+    solid = manifold3d.Manifold
+    block = solid.cube([1, 1, 1], True) - solid.cube([1, 0.02, 2], True).translate([0.3, 0.1, 0])
+    block -= solid.cylinder(2, 0.15, quality=12, center=True).translate([0, -0.2, 0])
+    mesh = block.rotate(np.random.default_rng(seed).uniform(0, 90, 3) * bool(seed)).to_mesh64()
+    triangles = [("triangle", mesh.tri_verts.astype(int))]
+    meshio.write_points_cells(folder / "block.off", mesh.vert_properties, triangles)
+    return cf.read_surface(folder / "block.off")

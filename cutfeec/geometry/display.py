@@ -1,44 +1,146 @@
-"""Flat simplices, of at most three dimensions, that show a cut domain."""
+"""Simplices of at most three dimensions, flat or curved, that show a cut domain."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cutfeec.arrays import Floats, Indices
-from cutfeec.geometry import clipping
-from cutfeec.geometry.domain import CutDomain
+from cutfeec.arrays import Floats, Indices, Mask, cofactor_vectors, determinants
+from cutfeec.geometry import bending, bulges, clipping
+from cutfeec.geometry.domain import CutDomain, Patches, Pieces
+from cutfeec.geometry.filling import real_pieces
+from cutfeec.geometry.rules import lattice
+from cutfeec.mesh.simplices import Mesh, diameters
+
+# A surface is shown to this share of a cell, and with a few seconds' work at most.
+_TOLERANCE, _EFFORT = 1e-6, 4_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class Simplices:
-    """corners (m, V, n+1) are barycentric in `owner` (m,); points (m, V, <= 3) are in space."""
+    """Polynomial images of a simplex, each in its `owner` (m,), a cell of `mesh`.
 
+    `nodes` (m, nodes, n+1) are the barycentric images of the lattice of `degree`, so at degree 1
+    the corners. `source` (m,) is the owner again, or on the boundary the patch.
+    """
+
+    mesh: Mesh
     owner: Indices
-    corners: Floats
-    points: Floats
+    source: Indices
+    nodes: Floats
+    degree: int
+    dimension: int
+
+    def at(self, xi: Floats) -> Floats:
+        """Barycentric coordinates (m, Q, n+1) of the images of xi (dimension+1, Q)."""
+        return bending.interpolation(xi, self.degree) @ self.nodes
+
+    def points(self, xi: Floats | None = None) -> Floats:
+        """Those images in space (m, Q, at most 3); by default, the corners."""
+        barycentric = self.at(np.eye(self.dimension + 1) if xi is None else xi)
+        return barycentric @ self.mesh.points[self.mesh.sorted_cells[self.owner], :3]
+
+    def subset(self, keep: Mask) -> Simplices:
+        return replace(
+            self, owner=self.owner[keep], source=self.source[keep], nodes=self.nodes[keep]
+        )
+
+    def flattened(self, parts: int) -> Simplices:
+        """As flat simplices, with each edge in so many parts."""
+        xi, cells = bending.subdivision(self.dimension, parts)
+        nodes = self.at(xi)[:, cells].reshape(-1, cells.shape[1], self.nodes.shape[2])
+        owner, source = (rows.repeat(len(cells)) for rows in (self.owner, self.source))
+        return Simplices(self.mesh, owner, source, nodes, 1, self.dimension)
+
+    def mirrored(self, rows: Mask) -> Simplices:
+        """With the orientation of these rows reversed."""
+        xi, nodes = lattice(self.dimension, self.degree), self.nodes.copy()
+        swapped = np.r_[xi[:-2], xi[-2:][::-1]]
+        nodes[rows] = nodes[rows][:, bending.interpolation(swapped, self.degree).argmax(axis=1)]
+        return replace(self, nodes=nodes)
 
 
-def physical_simplices(domain: CutDomain) -> Simplices:
-    """The physical domain; in 4D, its section at the middle w."""
-    whole, n = domain.whole_cells, domain.dimension
-    identity = np.broadcast_to(np.eye(n + 1), (len(whole), n + 1, n + 1))
-    owner = np.concatenate([whole, domain.pieces.owner])
-    return _placed(domain, owner, np.concatenate([identity, domain.pieces.corners]))
+def physical_simplices(domain: CutDomain) -> list[Simplices]:
+    """The physical domain, in blocks of positively oriented simplices.
+
+    In 4D, it is the section at the middle w.
+    """
+    pieces = domain.pieces
+    if domain.is_signed:
+        pieces = real_pieces(domain, domain.divided_cells, _TOLERANCE, _EFFORT)
+    flat = _upright(domain.mesh, domain.whole_cells, pieces)
+    patches, degree = domain.interface, domain.patch_degree
+    if not patches.bulge.any():
+        return [flat]
+    rows = np.flatnonzero(np.isin(flat.owner, patches.owner))
+    lift = bending.lifts(flat.owner[rows], flat.nodes[rows], patches, degree)
+    moves = lift.any(axis=(1, 2))
+    bent, lift = flat.subset(rows[moves]), lift[moves]
+    upright = bending.stays_upright(bent.nodes, lift, degree)
+    bent = replace(bent, nodes=bent.at(lattice(flat.dimension, degree)) + lift, degree=degree)
+    # A piece thinner than its bulge turns over in places, and is shown by the rest.
+    rest = bent.subset(~upright).flattened(degree)
+    flat = flat.subset(np.delete(np.arange(len(flat.owner)), rows[moves]))
+    return [flat, bent.subset(upright), rest.subset(_signs(rest) > 0)]
+
+
+def mesh_section(mesh: Mesh) -> Simplices:
+    """The section of a 4D mesh at the middle w."""
+    no_pieces = Pieces(np.empty(0, dtype=int), np.empty((0, 5, 5)), np.empty(0))
+    return _upright(mesh, np.arange(len(mesh.cells)), no_pieces)
 
 
 def boundary_simplices(domain: CutDomain) -> Simplices:
-    """Its boundary."""
-    owner = np.concatenate([domain.interface.owner, domain.rim.owner])
-    return _placed(domain, owner, np.concatenate([domain.interface.corners, domain.rim.corners]))
+    """The boundary, facing outward. The patches of the `rim` are numbered after the others."""
+    mesh, n, sides = domain.mesh, domain.dimension, (domain.interface, domain.rim)
+    degree = domain.patch_degree if any(side.bulge.any() for side in sides) else 1
+    owner = np.concatenate([side.owner for side in sides])
+    nodes = np.concatenate([_patch_nodes(side, degree) for side in sides])
+    orientation = np.concatenate([side.orientation for side in sides])
+    result = Simplices(mesh, owner, np.arange(len(owner)), nodes, degree, n - 1)
+    if n < 4:
+        return result.mirrored(orientation < 0)
+    tangents = (nodes[:, 1:] - nodes[:, :1]) @ mesh.points[mesh.sorted_cells[owner]]
+    outward = orientation[:, None] * cofactor_vectors(tangents)[:, :3]
+    result = _section(result)
+    normals = cofactor_vectors(np.diff(result.points(), axis=1))
+    return result.mirrored((normals * outward[result.source]).sum(axis=1) < 0)
 
 
-def _placed(domain: CutDomain, owner: Indices, corners: Floats) -> Simplices:
-    mesh = domain.mesh
-    points = corners @ mesh.points[mesh.sorted_cells[owner]]
-    if domain.dimension < 4:
-        return Simplices(owner, corners, points)
+def _patch_nodes(patches: Patches, degree: int) -> Floats:
+    if degree == 1:
+        return patches.corners
+    xi = lattice(patches.corners.shape[1] - 1, degree)
+    return xi.T @ patches.corners + bulges.bulge_modes(xi, degree).T @ patches.bulge
+
+
+def _upright(mesh: Mesh, whole: Indices, pieces: Pieces) -> Simplices:
+    """Whole cells and pieces, positively oriented."""
+    n, owner = mesh.dimension, np.concatenate([whole, pieces.owner])
+    identity = np.broadcast_to(np.eye(n + 1), (len(whole), n + 1, n + 1))
+    result = Simplices(mesh, owner, owner, np.concatenate([identity, pieces.corners]), 1, n)
+    if n == 4:
+        result = _section(result)
+    signs = _signs(result)
+    return result.mirrored(signs < 0).subset(signs != 0)
+
+
+def _signs(simplices: Simplices) -> Floats:
+    """The orientation of each; 0 if it is so flat that round-off could turn it over."""
+    points, reach = simplices.points(), np.abs(simplices.mesh.points).max()
+    volumes = determinants(points[:, 1:] - points[:, :1])
+    noise = 1e-14 * reach * diameters(points) ** (simplices.dimension - 1)
+    return np.sign(volumes) * (np.abs(volumes) > noise)
+
+
+def _section(simplices: Simplices) -> Simplices:
+    mesh = simplices.mesh
+    w = mesh.points[mesh.sorted_cells, 3]
     # The median lies in the domain even if that has several bodies.
-    heights = points[..., 3] - np.quantile(mesh.points[mesh.cells, 3].mean(1), 0.5, method="lower")
-    section, crossings = clipping.interface(heights < 0), clipping.linear_crossings(heights)
-    corners, points = (section.positions(array, crossings) for array in (corners, points))
-    return Simplices(owner[section.source], corners, points[..., :3])
+    middle = np.quantile(w.mean(axis=1), 0.5, method="lower")
+    heights = np.einsum("mvc,mc->mv", simplices.nodes, w[simplices.owner]) - middle
+    section = clipping.interface(heights < 0)
+    nodes = section.positions(simplices.nodes, clipping.linear_crossings(heights))
+    owner, source = simplices.owner[section.source], simplices.source[section.source]
+    return Simplices(mesh, owner, source, nodes, 1, simplices.dimension - 1)

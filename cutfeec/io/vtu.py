@@ -1,53 +1,127 @@
-"""VTU files for ParaView."""
+"""VTU files for ParaView. Lagrange cells hold the curved boundary, and fields above degree 1."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
+from xml.sax.saxutils import escape
 
 import meshio
 import numpy as np
 
-from cutfeec.arrays import Floats, Indices
-from cutfeec.errors import InputError
+from cutfeec.arrays import Floats, Indices, determinants
 from cutfeec.forms.field import Field
-from cutfeec.geometry.display import physical_simplices
+from cutfeec.geometry.display import Simplices, boundary_simplices, mesh_section, physical_simplices
 from cutfeec.io.files import atomic
+from cutfeec.io.groups import Group
 from cutfeec.mesh.simplices import Mesh
 
-_CELL_NAMES = {2: "line", 3: "triangle", 4: "tetra"}
+_LINEAR = ("vertex", "line", "triangle", "tetra")
+_LAGRANGE = {2: "VTK_LAGRANGE_TRIANGLE", 3: "VTK_LAGRANGE_TETRAHEDRON"}
+_EDGES = ((0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3))
+_FACES = ((0, 1, 3), (2, 3, 1), (0, 3, 2), (0, 2, 1))
 
 
 def write_vtu(path: str | Path, fields: Mapping[str, Field]) -> None:
     """Write fields of one discretisation on the physical domain; in 4D, on its middle section.
 
-    Every simplex has its own corners, since most components jump between cells.
+    Every simplex has its own nodes, since most components jump between cells.
     """
-    domains = {field.space.domain for field in fields.values()}
-    if len(domains) != 1:
-        raise InputError("write_vtu: give one or more fields of one discretisation.")
-    simplices = physical_simplices(domains.pop())
-    barycentric = simplices.corners.transpose(0, 2, 1)
-    data = {}
-    for name, field in fields.items():
-        values = field.proxies(simplices.owner, barycentric)
-        values = values.reshape(-1, values.shape[2])
-        data[name] = values[:, 0] if values.shape[1] == 1 else _at_least_3d(values)
-    count, corners, _ = simplices.points.shape
-    points = simplices.points.reshape(count * corners, -1)
-    _write(Path(path), points, np.arange(count * corners).reshape(count, corners), point_data=data)
+    write_groups(Path(path), [Group(fields)])
+
+
+def write_groups(path: Path, groups: Sequence[Group]) -> None:
+    """The fields on several domains, with the cells' labels as cell data."""
+    blocks = [
+        (simplices, group.fields, group.labels(simplices.owner))
+        for group in groups
+        for simplices in physical_simplices(group.domain)
+    ]
+    _write_blocks(path, blocks)
+
+
+def write_boundary(path: Path, groups: Sequence[Group]) -> None:
+    """The fields on the domains' boundaries, which face outward, with all labels as cell data."""
+    blocks = []
+    for group in groups:
+        patches = boundary_simplices(group.domain)
+        blocks.append((patches, group.fields, group.labels(patches.owner, patches.source)))
+    _write_blocks(path, blocks)
 
 
 def write_mesh(path: Path, mesh: Mesh, cell_data: Mapping[str, Floats] | None = None) -> None:
-    """A 4D mesh is shown by one facet of each cell, projected along w."""
-    data = {name: [values] for name, values in (cell_data or {}).items()}
-    _write(path, mesh.points[:, :3], mesh.cells[:, :4], cell_data=data)
+    """A 4D mesh is shown by its middle section."""
+    data = cell_data or {}
+    if mesh.dimension == 4:
+        section = mesh_section(mesh)
+        _write_blocks(path, [(section, {}, {name: data[name][section.owner] for name in data})])
+        return
+    cells = mesh.cells.copy()
+    inverted = determinants(mesh.points[cells[:, 1:]] - mesh.points[cells[:, :1]]) < 0
+    cells[inverted, -2:] = cells[inverted, -2:][:, ::-1]
+    blocks = [(_LINEAR[mesh.dimension], cells)]
+    _write(path, mesh.points, blocks, {}, {name: [values] for name, values in data.items()})
+
+
+def _write_blocks(
+    path: Path, blocks: Sequence[tuple[Simplices, Mapping[str, Field], Mapping[str, Any]]]
+) -> None:
+    points: list[Floats] = []
+    cells, point_data, cell_data = [], dict[str, list[Floats]](), dict[str, list[Any]]()
+    for simplices, fields, labels in blocks:
+        if not len(simplices.owner):
+            continue
+        degree = max([simplices.degree, *(field.forms.degree for field in fields.values())])
+        if degree > 1 and simplices.dimension < 2:
+            # VTK integrates a Lagrange curve wrongly, so lines are divided instead.
+            parts = (4 * degree) ** simplices.dimension
+            simplices = simplices.flattened(parts) if parts > 1 else simplices
+            labels, degree = {name: own.repeat(parts) for name, own in labels.items()}, 1
+        xi = lagrange_nodes(simplices.dimension, degree).T / degree
+        own = simplices.points(xi)
+        numbers = sum(map(len, points)) + np.arange(own[..., 0].size).reshape(len(own), -1)
+        cells.append(((_LINEAR if degree == 1 else _LAGRANGE)[simplices.dimension], numbers))
+        points.append(own.reshape(numbers.size, -1))
+        barycentric = simplices.at(xi).transpose(0, 2, 1)
+        for name, field in fields.items():
+            values = field.proxies(simplices.owner, barycentric).reshape(numbers.size, -1)
+            shown = values[:, 0] if values.shape[1] == 1 else _at_least_3d(values)
+            point_data.setdefault(name, []).append(shown)
+        for name, values in labels.items():
+            cell_data.setdefault(name, []).append(values)
+    joined = {name: np.concatenate(parts) for name, parts in point_data.items()}
+    _write(path, np.concatenate(points), cells, joined, cell_data)
+
+
+@cache
+def lagrange_nodes(dimension: int, degree: int) -> Indices:
+    """Barycentric nodes (count, dimension+1) times `degree`, in VTK's order.
+
+    That is the corners, then the nodes within each edge, each face and the cell. Those within a
+    face or the cell form a smaller simplex, and are ordered likewise.
+    """
+    corners = np.eye(dimension + 1, dtype=int)
+    if degree <= 0:
+        return np.zeros((int(degree == 0), dimension + 1), dtype=int)
+    nodes, steps = [degree * corners], np.arange(1, degree)
+    for edge in _EDGES[: dimension * (dimension + 1) // 2]:
+        nodes.append(np.c_[degree - steps, steps] @ corners[list(edge)])
+    if dimension == 3:
+        nodes += [(lagrange_nodes(2, degree - 3) + 1) @ corners[list(face)] for face in _FACES]
+    if dimension >= 2:
+        nodes.append(lagrange_nodes(dimension, degree - dimension - 1) + 1)
+    return np.vstack(nodes)
 
 
 def _at_least_3d(rows: Floats) -> Floats:
     return np.pad(rows, [(0, 0), (0, max(0, 3 - rows.shape[1]))])
 
 
-def _write(path: Path, points: Floats, cells: Indices, **data: Any) -> None:
-    mesh = meshio.Mesh(_at_least_3d(points), [(_CELL_NAMES[cells.shape[1]], cells)], **data)
+def _write(
+    path: Path, points: Floats, cells: list[tuple[str, Indices]], *data: Mapping[str, Any]
+) -> None:
+    """`data` are the points' and then the cells'. meshio writes their names as they come."""
+    named = [{escape(name, {'"': "&quot;"}): own[name] for name in own} for own in data]
     with atomic(path) as temporary:
+        mesh = meshio.Mesh(_at_least_3d(points), cells, *named)
         meshio.vtu.write(temporary, mesh, header_type="UInt64")

@@ -13,6 +13,7 @@ from cutfeec.geometry.domain import CutDomain
 from cutfeec.geometry.shapes import Shape
 from cutfeec.mesh.box import BoxMesh
 from cutfeec.mesh.simplices import Mesh
+from cutfeec.plots.fields import outline
 from cutfeec.plots.style import BLUE, ORANGE, RED, SKY
 
 
@@ -66,7 +67,7 @@ def cut_path(spaces: GhostComplex) -> Figure:
         polygons.set(edgecolor="0.4", linewidth=0.5)
         axes.add_collection(polygons)
     facets = mesh.points[domain.complex.vertices(1)[spaces.stabilised.facets]]
-    boundary = boundary_simplices(domain).points
+    boundary = outline(boundary_simplices(domain))
     axes.add_collection(LineCollection(list(facets), color=BLUE, lw=2, label="stabilised facet"))
     axes.add_collection(LineCollection(list(boundary), color=RED, lw=2, label=r"$\partial\Omega$"))
     centres = corners[path].mean(axis=1)

@@ -1,0 +1,73 @@
+"""A shaded view of a surface, in parallel projection, with its edges and three rulers."""
+
+from itertools import product
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.ticker import MaxNLocator
+
+from cutfeec.arrays import Floats, Indices
+from cutfeec.plots.raster import rasterised
+
+_AZIMUTH, _ELEVATION = np.radians([-58, 34])
+_TO_EYE = np.r_[
+    np.cos(_ELEVATION) * np.array([np.cos(_AZIMUTH), np.sin(_AZIMUTH)]), np.sin(_ELEVATION)
+]
+_RIGHT = np.array([-np.sin(_AZIMUTH), np.cos(_AZIMUTH), 0])
+VIEW = np.array([_RIGHT, np.cross(_TO_EYE, _RIGHT), _TO_EYE])
+_LIGHT = np.array([-0.36, 0.56, 0.746])  # from above the viewer's left shoulder
+_PIXELS = 1600  # about twice those of the file, which smooths the edges
+
+
+def draw_solid(
+    axes: Axes, triangles: Floats, values: Floats, marks: Indices, colours: ScalarMappable
+) -> None:
+    """Triangles (m, 3, 3) with values (m, 3). `marks` (m, columns) are the smooth face that holds
+    each, and then any labels. A line runs wherever a label changes."""
+    low, high = triangles.min(axis=(0, 1)), triangles.max(axis=(0, 1))
+    seen = (triangles - low) @ VIEW.T
+    pixel = np.ptp(seen[..., :2], axis=(0, 1)).max() / _PIXELS
+    origin = seen.min(axis=(0, 1)) - 2.5 * pixel
+    corners = (seen - origin) / pixel
+    columns, rows = corners[..., :2].max(axis=(0, 1)).astype(int) + 3
+    raster = rasterised(corners, rows, columns)
+    image, shown = np.zeros((rows, columns, 4), dtype=np.uint8), raster.triangle >= 0
+    brightness = 0.5 + 0.5 * (raster.normals @ _LIGHT).clip(0, 1)[raster.triangle[shown], None]
+    paint = colours.to_rgba(raster.interpolated(values), bytes=True)
+    # A little white light as well, or the dark end of the scale would hide the shape.
+    paint[:, :3] = (0.88 * paint[:, :3] + 30) * brightness
+    image[shown], image[raster.edges(marks[:, 1:], marks[:, 0])] = paint, (20, 20, 20, 255)
+    (left, bottom), (right, top) = origin[:2] + pixel * (np.array([[0, 0], [columns, rows]]) - 0.5)
+    axes.imshow(image, origin="lower", extent=(left, right, bottom, top), zorder=2)
+    _draw_rulers(axes, low, high)
+
+
+def _draw_rulers(axes: Axes, low: Floats, high: Floats) -> None:
+    """Along the edges of the bounding box that are on its outline, so that nothing hides them."""
+    size, projection = high - low, VIEW[:2].T
+    box = np.array(list(product((0, 1), repeat=3))) * size @ projection
+    gap = 0.02 * np.ptp(box, axis=0).max()
+    # For each axis: the corner of the box at which its ruler starts, and the way out from there.
+    places = (((0, 0, 0), (0, -1, 0)), ((1, 0, 0), (1, 0, 0)), ((1, 1, 0), _RIGHT))
+    for axis, (corner, way_out) in enumerate(places):
+        outward = np.asarray(way_out) @ projection
+        outward *= gap / np.linalg.norm(outward)
+        start, along = corner * size @ projection + outward, projection[axis]
+        end = start + size[axis] * along
+        axes.plot(*np.c_[start, end], color="0.45", linewidth=0.6)
+        room = int(np.linalg.norm(end - start) / (6 * gap))
+        ticks = MaxNLocator(max(room, 1), steps=[1, 2, 5, 10]).tick_values(low[axis], high[axis])
+        ticks = ticks[np.abs(ticks - (low + high)[axis] / 2) <= 0.501 * size[axis]]
+        side = {"ha": "left" if outward[0] > 0 else "right", "va": "top" if axis < 2 else "center"}
+        for tick in ticks[: room + 1] if room else ticks[-1:]:
+            foot = start + (tick - low[axis]) * along
+            axes.plot(*np.c_[foot, foot + outward / 2], color="0.45", linewidth=0.6)
+            text = f"{0 if abs(tick) < 1e-9 * size[axis] else tick:.8g}".replace("-", "\u2212")
+            x, y = foot + 0.8 * outward
+            axes.text(x, y, text, side, fontsize=7.5, color="0.3")
+        x, y = (start + end) / 2 + 5 * outward if axis < 2 else end + np.array([0, 2 * gap])
+        axes.text(x, y, f"${'xyz'[axis]}$", ha="center", va="center")
+    lower, upper = box.min(axis=0) - 5 * gap, box.max(axis=0) + np.array([5, 1]) * gap
+    axes.set(xlim=(lower[0] + 2 * gap, upper[0]), ylim=(lower[1], upper[1]), aspect="equal")
+    axes.set_axis_off()

@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+from matplotlib.collections import LineCollection
+
+import cutfeec as cf
+from cutfeec.io.groups import Group
+from cutfeec.plots.fields import heat_map, heat_map_of, save_picture
+from cutfeec.plots.raster import rasterised
+from cutfeec.plots.solids import VIEW
+from helpers import cube, off_centre_ball, random_field, slotted_block
+
+
+@pytest.fixture(autouse=True)
+def small_pictures(monkeypatch):
+    monkeypatch.setattr("cutfeec.plots.solids._PIXELS", 500)
+    monkeypatch.setattr("cutfeec.plots.fields._TRIANGLES", 5000)
+
+
+def pixels(figure):
+    """The image, and the length that one pixel stands for, across and up."""
+    (image,) = figure.axes[0].images
+    left, right, bottom, top = image.get_extent()
+    rows, columns, _ = image.get_array().shape
+    return np.asarray(image.get_array()), ((right - left) / columns, (top - bottom) / rows)
+
+
+def ink(figure):
+    """The length of the dark lines, in two-pixel-wide steps across and up."""
+    image, (size, _) = pixels(figure)
+    return (image == (20, 20, 20, 255)).all(axis=2).sum() * size / 2
+
+
+def test_the_nearest_triangle_is_seen_where_two_pass_through_each_other():
+    outline = np.array([[0.5, 0.5], [40.5, 0.5], [0.5, 40.5]])
+    triangles = np.array([np.c_[outline, outline[:, 0]], np.c_[outline, [10.2] * 3]])
+    raster = rasterised(triangles, 42, 42)
+    y, x = np.nonzero(raster.triangle >= 0)
+    assert abs(len(x) - 800) <= 20
+    np.testing.assert_array_equal(raster.triangle[y, x], x < 10.2)
+    np.testing.assert_allclose(raster.interpolated(triangles[..., 1]), y)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_a_ball_is_round_and_has_no_edge_but_its_outline(order):
+    spaces = cf.discretise(off_centre_ball(3), cube(3, 12 // order), order=order)
+    figure = heat_map(spaces.interpolate(0, "x"), "x")
+    image, (across, up) = pixels(figure)
+    assert across == pytest.approx(up)
+    assert figure.axes[0].get_aspect() == 1
+    area = (image[..., 3] > 0).sum() * across * up
+    assert area == pytest.approx(np.pi * 0.83**2, rel=0.03 if order == 1 else 0.005)
+    assert ink(figure) == pytest.approx(2 * np.pi * 0.83, rel=0.15)
+
+
+def test_a_cube_shows_nine_edges_and_a_line_between_its_labels():
+    def group(shape, label):
+        return Group({"u": random_field(cf.discretise(shape, cube(3, 2)), 1)}, {"material": label})
+
+    whole = heat_map_of([group(cf.half_space([1, 0, 0], 5), 0)], "u", "u")
+    lengths = np.abs(VIEW[:2]).max(axis=0)  # of unit steps along the axes, as `ink` counts them
+    assert ink(whole) == pytest.approx(3 * 2 * lengths.sum(), rel=0.05)
+    halves = [group(cf.half_space([sign, 0, 0], 0.2 * sign), sign) for sign in (1, -1)]
+    extra = ink(heat_map_of(halves, "u", "u")) - ink(whole)
+    assert extra == pytest.approx(2 * lengths[1:].sum(), rel=0.05)
+
+
+def test_a_2d_outline_is_curved():
+    spaces = cf.discretise(cf.ball(0.8, [0, 0]), cube(2, 5), order=3)
+    (lines,) = heat_map(random_field(spaces, 1), "u").axes[0].findobj(LineCollection)
+    np.testing.assert_allclose(np.linalg.norm(lines.get_segments(), axis=2), 0.8, atol=1e-3)
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3, 4])
+def test_a_zero_field_in_every_dimension(tmp_path, dimension):
+    shape = slotted_block(tmp_path) if dimension == 3 else off_centre_ball(dimension)
+    zero = cf.discretise(shape, cube(dimension, 3)).interpolate(0, "0")
+    save_picture(tmp_path / "a.png", [Group({"$": zero}, {}, {"part": 0})], "$")
+    assert (tmp_path / "a.png").stat().st_size > 5000
