@@ -2,11 +2,13 @@
 
 import logging
 import os
+import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import cache, partial
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -21,21 +23,61 @@ def thread_count() -> int:
     return max(1, int(text)) if text.isdecimal() else 1
 
 
+_inside = threading.local()  # `busy` on a thread that already works on one part of a task
+
+
+@cache
+def _pool(threads: int, _process: int) -> ThreadPoolExecutor:
+    """A forked process inherits no threads, so it gets a pool of its own."""
+    return ThreadPoolExecutor(threads, initializer=partial(setattr, _inside, "busy", True))
+
+
+def _usable_threads() -> int:
+    return 1 if getattr(_inside, "busy", False) else thread_count()
+
+
 def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """`map` on threads. Results keep their order, so sums do not depend on the thread count."""
-    threads = thread_count()
+    threads = _usable_threads()
     if threads == 1:
         yield from map(function, items)
         return
-    with ThreadPoolExecutor(threads) as pool:
-        # A short queue, because Executor.map would hold every item in memory at once.
-        pending: deque[Future[Result]] = deque()
-        for item in items:
-            pending.append(pool.submit(function, item))
-            if len(pending) > 2 * threads:
-                yield pending.popleft().result()
-        while pending:
+    # A short queue, because Executor.map would hold every item in memory at once.
+    pending: deque[Future[Result]] = deque()
+    for item in items:
+        pending.append(_pool(threads, os.getpid()).submit(function, item))
+        if len(pending) > 2 * threads:
             yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()
+
+
+def in_parallel(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """As `parallel_map`, for a few short tasks. The caller takes part, which saves waiting."""
+    threads = _usable_threads()
+    if threads == 1 or len(items) < 2:
+        return [function(item) for item in items]
+    queue, results = deque(enumerate(items)), {}
+
+    def work() -> None:
+        while True:
+            try:
+                place, item = queue.popleft()
+            except IndexError:
+                return
+            results[place] = function(item)
+
+    helpers = [_pool(threads, os.getpid()).submit(work) for _ in items[1:threads]]
+    _inside.busy = True
+    try:
+        work()
+    finally:
+        _inside.busy = False
+        queue.clear()
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+    return [results[place] for place in range(len(items))]
 
 
 class Stopwatch:

@@ -1,46 +1,102 @@
-"""Sparse factorisation of symmetric positive definite matrices."""
+"""Sparse factorisation of symmetric matrices."""
+
+from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from cutfeec.arrays import Floats, Indices, Sparse
 from cutfeec.errors import SolveError
+from cutfeec.limits import require_memory
+from cutfeec.linalg.dissection import nested_dissection
+from cutfeec.runtime import thread_count
+
+# Up to about here, SuperLU has finished before the compiled code for fronts has loaded.
+MULTIFRONTAL_ENTRIES = 400_000
 
 
 class Factorisation:
-    """SuperLU without pivoting, which definiteness allows, in a nested dissection order.
+    """Factors of a symmetric matrix, in a nested dissection order.
 
-    `shifted` raises the diagonal by round-off. That keeps a nearly singular matrix definite, so
-    that iterative refinement does not diverge.
+    One that is not `definite`, such as a saddle point's, is equilibrated and pivoted. `shifted`
+    raises the diagonal by round-off. That keeps a nearly singular matrix definite, so that
+    iterative refinement does not diverge. Unknowns with one label in `groups` are eliminated
+    together, which saves time if they belong to one face of the mesh. Factors that would not fit
+    in memory are refused before the work.
     """
 
-    def __init__(self, matrix: Sparse, shifted: bool = False) -> None:
-        self._order = _nested_dissection(matrix)
-        permuted = sparse.csc_array(matrix[self._order][:, self._order])
+    def __init__(
+        self,
+        matrix: Sparse,
+        shifted: bool = False,
+        definite: bool = True,
+        groups: Indices | None = None,
+    ) -> None:
+        matrix, self._scale = sparse.csr_array(matrix), np.ones(matrix.shape[0])
         if shifted:
-            permuted.setdiag(permuted.diagonal() * (1 + 2e-15))
+            matrix = matrix + sparse.diags_array(2e-15 * matrix.diagonal())
         try:
-            self._factors = splu(
-                permuted, "NATURAL", diag_pivot_thresh=0.0, options={"SymmetricMode": True}
-            )
-        except (RuntimeError, MemoryError) as error:
+            if not definite:
+                matrix, self._scale = _equilibrated(matrix)
+            if matrix.nnz <= MULTIFRONTAL_ENTRIES:
+                self._solve = _by_superlu(matrix, definite)
+            else:
+                self._solve = _by_fronts(matrix, definite, groups)
+        except (RuntimeError, MemoryError, np.linalg.LinAlgError) as error:
+            cause = "out of memory" if isinstance(error, MemoryError) else error
             raise SolveError(
-                f"The factorisation of {matrix.shape[0]} unknowns failed: {error or 'no memory'}."
+                f"The factorisation of {matrix.shape[0]} unknowns failed: {cause}."
             ) from None
 
     def solve(self, right_side: Floats) -> Floats:
+        """For one right-hand side (size,), or several (size, m), which is far quicker each."""
+        scale = self._scale if right_side.ndim == 1 else self._scale[:, None]
+        solution = self._solve(scale * right_side)
+        return np.multiply(solution, scale, out=solution)
+
+
+def _equilibrated(matrix: Sparse) -> tuple[Sparse, Floats]:
+    """S A S and the diagonal of S, with the largest entry of each row near 1 (Ruiz)."""
+    lengths, scale = np.diff(matrix.indptr), np.ones(matrix.shape[0])
+    sizes = np.abs(matrix.data)
+    for _ in range(8):
+        weighted = np.r_[sizes * scale[matrix.indices], 0]
+        largest = scale * np.maximum.reduceat(weighted, matrix.indptr[:-1]) * (lengths > 0)
+        if not largest.all():
+            raise np.linalg.LinAlgError("the matrix is singular")
+        scale /= np.sqrt(largest)
+        if np.abs(np.log2(largest)).max(initial=0) < 1:
+            break
+    values = matrix.data * scale[matrix.indices] * np.repeat(scale, lengths)
+    return sparse.csr_array((values, matrix.indices, matrix.indptr), matrix.shape), scale
+
+
+def _by_superlu(matrix: Sparse, definite: bool) -> Callable[[Floats], Floats]:
+    from scipy.sparse.linalg import splu
+
+    upper = sparse.triu(matrix, k=1, format="csr").astype(bool)
+    order = nested_dissection((upper + upper.T).tocsr())
+    factors = splu(
+        sparse.csc_array(matrix[order][:, order]), "NATURAL",
+        diag_pivot_thresh=0.0 if definite else 1e-3, options={"SymmetricMode": True},
+    )  # fmt: skip
+
+    def solve(right_side: Floats) -> Floats:
         solution = np.empty_like(right_side)
-        solution[self._order] = self._factors.solve(right_side[self._order])
+        solution[order] = factors.solve(right_side[order])
         return solution
 
+    return solve
 
-def _nested_dissection(matrix: Sparse) -> Indices:
-    import pymetis
 
-    if matrix.shape[0] < 50:
-        return np.arange(matrix.shape[0])
-    upper = sparse.triu(matrix, k=1, format="csr").astype(bool)
-    graph = (upper + upper.T).tocsr()
-    order, _ = pymetis.nested_dissection(pymetis.CSRAdjacency(graph.indptr, graph.indices))
-    return np.asarray(order)
+def _by_fronts(
+    matrix: Sparse, definite: bool, groups: Indices | None
+) -> Callable[[Floats], Floats]:
+    from cutfeec.linalg.multifrontal.factors import factorise
+    from cutfeec.linalg.multifrontal.tree import front_tree
+
+    what = f"Factorising {matrix.shape[0]} unknowns"
+    require_memory(60.0 * matrix.nnz, what)  # what the ordering takes
+    tree = front_tree(matrix, groups)
+    require_memory(24.0 * matrix.nnz + tree.bytes_needed(thread_count()), what)
+    return factorise(matrix, tree, definite).solve

@@ -1,0 +1,92 @@
+"""The numerical factorisation: each front gathers its rows and its children's updates."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+
+from cutfeec.arrays import Floats, Indices, Sparse
+from cutfeec.linalg.compiled import kernel
+from cutfeec.linalg.multifrontal.fronts import eliminate
+from cutfeec.linalg.multifrontal.substitution import Factors, Panel
+from cutfeec.linalg.multifrontal.tree import FrontTree
+from cutfeec.runtime import in_parallel
+
+
+def factorise(matrix: Sparse, tree: FrontTree, definite: bool) -> Factors:
+    """The result is the same to the last bit for any number of threads."""
+    rank = np.argsort(tree.order)
+    starts, border_starts = tree.starts.tolist(), tree.border_starts.tolist()
+    children = defaultdict(list)
+    for child, parent in enumerate(tree.parent.tolist()):
+        children[parent].append(child)
+    updates: dict[int, tuple[Indices, Floats]] = {}
+    panels: dict[int, Panel] = {}
+
+    def work(fronts: Iterable[int]) -> None:
+        place = np.empty_like(rank)
+        for front in fronts:
+            first, stop = starts[front], starts[front + 1]
+            border = tree.borders[border_starts[front] : border_starts[front + 1]]
+            received = [updates.pop(child) for child in children[front]]
+            put_off = [rows[rows < first] for rows, _ in received]
+            rows = np.concatenate([*put_off, np.arange(first, stop), border])
+            panel = np.zeros((len(rows) - len(border), len(rows)))
+            update = np.zeros((len(border), len(border)))
+            _add_rows(
+                matrix.indptr,
+                matrix.indices,
+                matrix.data,
+                tree.order,
+                rank,
+                rows,
+                first,
+                place,
+                panel,
+            )
+            while received:
+                own, values = received.pop()
+                _add_update(place[own], values, panel, update)
+            done = eliminate(rows, panel, update, definite)
+            if len(done.update) and tree.parent[front] < 0:
+                raise np.linalg.LinAlgError("the matrix is singular")
+            updates[front] = done.rows[len(done.panel) :], done.update
+            panels[front] = Panel(done.rows, done.panel, done.inverse)
+
+    branches, trunk = tree.branches()
+    in_parallel(work, branches)
+    waiting = trunk
+    while waiting:
+        ready = [front for front in waiting if all(child in panels for child in children[front])]
+        in_parallel(work, [[front] for front in ready])
+        waiting = [front for front in waiting if front not in panels]
+    return Factors(
+        tree.order,
+        [([panels[front] for front in run], starts[run.stop]) for run in branches],
+        [panels[front] for front in trunk],
+    )
+
+
+@kernel
+def _add_rows(
+    starts: Indices, columns: Indices, values: Floats, order: Indices, rank: Indices,
+    rows: Indices, first: int, place: Indices, panel: Floats,
+) -> None:  # fmt: skip
+    """Note the `place` of the front's rows, and copy in the matrix's from the `first` on."""
+    for i, row in enumerate(rows):
+        place[row] = i
+    for i in range(place[first], len(panel)):
+        for entry in range(starts[order[rows[i]]], starts[order[rows[i]] + 1]):
+            if rank[columns[entry]] >= rows[i]:
+                panel[i, place[rank[columns[entry]]]] += values[entry]
+
+
+@kernel
+def _add_update(places: Indices, values: Floats, panel: Floats, update: Floats) -> None:
+    """Add a child's update at its `places`, which ascend."""
+    count = len(panel)
+    for i, row in enumerate(places):
+        target, offset = (panel[row], 0) if row < count else (update[row - count], count)
+        source, columns = values[i, i:], places[i:]
+        for j in range(len(columns)):
+            target[np.uintp(columns[j] - offset)] += source[j]

@@ -1,0 +1,125 @@
+"""Solves with the factors, for one right-hand side or several at once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cutfeec.arrays import Floats, Indices
+from cutfeec.linalg.compiled import kernel
+from cutfeec.linalg.multifrontal.blas import for_kernels
+from cutfeec.runtime import in_parallel
+
+_trsv, _gemv = for_kernels("dtrsv", 8), for_kernels("dgemv", 11)
+_trsm, _gemm = for_kernels("dtrsm", 11), for_kernels("dgemm", 13)
+_LETTERS, _NUMBERS = np.frombuffer(b"LNTR", dtype=np.uint8), np.array([1.0, -1.0])
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """A front's `rows`, its `values` (pivots, rows) of L', and its part of D^-1, if not I."""
+
+    rows: Indices
+    values: Floats
+    inverse: Floats | None
+
+
+class _Run:
+    """Consecutive panels, packed for the compiled loop."""
+
+    def __init__(self, panels: list[Panel]) -> None:
+        self.values = [panel.values for panel in panels if len(panel.values)]  # keeps them alive
+        self.table = np.array(
+            [(*values.shape, values.ctypes.data) for values in self.values], dtype=np.intp
+        ).reshape(-1, 3)
+        lists = [panel.rows for panel in panels if len(panel.values)]
+        self.rows = np.concatenate([np.empty(0, dtype=np.int64), *lists])
+
+    def substitute(self, work: Floats, forward: bool) -> None:
+        dense = np.empty((self.table[:, 1].max(initial=0), work.shape[1]))
+        sizes = np.empty(4, dtype=np.intc)
+        _substitute(self.table, self.rows, work, dense, sizes, _LETTERS, _NUMBERS, forward)
+
+
+class Factors:
+    """L D L' in the given `order`, from branches (panels, end of their unknowns) and a trunk.
+
+    A branch works on its own copy of the trunk's unknowns, so that branches can run at once.
+    """
+
+    def __init__(
+        self, order: Indices, branches: list[tuple[list[Panel], int]], trunk: list[Panel]
+    ) -> None:
+        self._order, self._trunk = order, _Run(trunk)
+        self._branches = [_Run(panels) for panels, _ in branches]
+        self._copied = np.empty(0, dtype=np.int64)
+        for run, (_, end) in zip(self._branches, branches, strict=True):
+            shared = run.rows >= end
+            originals, copy = np.unique(run.rows[shared], return_inverse=True)
+            run.rows[shared] = len(order) + len(self._copied) + copy
+            self._copied = np.r_[self._copied, originals]
+        panels = [*trunk, *(panel for own, _ in branches for panel in own)]
+        pivoted = [(p.rows[: len(p.values)], p.inverse) for p in panels if p.inverse is not None]
+        self._pivots = np.concatenate([np.empty(0, dtype=np.int64), *(own for own, _ in pivoted)])
+        self._inverse = np.hstack([np.empty((2, 0)), *(own for _, own in pivoted)])[..., None]
+
+    def solve(self, right_side: Floats) -> Floats:
+        size = len(self._order)
+        columns = right_side.reshape(size, -1)
+        work = np.zeros((size + len(self._copied), columns.shape[1]))
+        np.take(columns, self._order, axis=0, out=work[:size], mode="clip")
+        in_parallel(lambda run: run.substitute(work, True), self._branches)
+        np.add.at(work, self._copied, work[size:].copy())
+        self._trunk.substitute(work, True)
+        (diagonal, coupling), values = self._inverse, work[self._pivots]
+        scaled = diagonal * values
+        scaled[:-1] += coupling[:-1] * values[1:]
+        scaled[1:] += coupling[:-1] * values[:-1]
+        work[self._pivots] = scaled
+        self._trunk.substitute(work, False)
+        work[size:] = work[self._copied]
+        in_parallel(lambda run: run.substitute(work, False), self._branches)
+        solution = np.empty(columns.shape)
+        solution[self._order] = work[:size]
+        return solution.reshape(right_side.shape)
+
+
+@kernel
+def _substitute(
+    table: Indices, rows: Indices, work: Floats, dense: Floats, sizes: Indices, letters: Indices,
+    numbers: Floats, forward: bool,
+) -> None:  # fmt: skip
+    """work = L^-1 work if `forward`, else L'^-1 work. BLAS takes every argument by address."""
+    lower, plain, turned, right = range(letters.ctypes.data, letters.ctypes.data + 4)
+    one, minus = np.intp(numbers.ctypes.data), np.intp(numbers.ctypes.data + 8)
+    pivots, size, rest, width = range(sizes.ctypes.data, sizes.ctypes.data + 16, 4)
+    start, columns = 0 if forward else len(rows), work.shape[1]
+    for step in range(len(table)):
+        count, length, panel = table[step if forward else len(table) - 1 - step]
+        start -= 0 if forward else length
+        own = rows[start : start + length]
+        start += length if forward else 0
+        sizes[0], sizes[1], sizes[2], sizes[3] = count, length, length - count, columns
+        head, side = np.intp(dense.ctypes.data), panel + 8 * count
+        tail = head + 8 * count * columns
+        for i in range(length):
+            for j in range(columns):
+                dense[i, j] = work[own[i], j]
+        if columns == 1 and forward:
+            _trsv(lower, plain, plain, pivots, panel, size, head, width)
+            _gemv(plain, rest, pivots, minus, side, size, head, width, one, tail, width)
+        elif columns == 1:
+            _gemv(turned, rest, pivots, minus, side, size, tail, width, one, head, width)
+            _trsv(lower, turned, plain, pivots, panel, size, head, width)
+        elif forward:
+            _trsm(right, lower, turned, plain, width, pivots, one, panel, size, head, width)
+            _gemm(
+                plain, turned, width, rest, pivots, minus, head, width, side, size, one, tail, width
+            )
+        else:
+            _gemm(
+                plain, plain, width, pivots, rest, minus, tail, width, side, size, one, head, width
+            )
+            _trsm(right, lower, plain, plain, width, pivots, one, panel, size, head, width)
+        for i in range(length if forward else count):
+            for j in range(columns):
+                work[own[i], j] = dense[i, j]

@@ -1,0 +1,179 @@
+"""The symbolic analysis: which unknowns each front eliminates, and which it passes on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cutfeec.arrays import Indices, Sparse
+from cutfeec.linalg.compiled import kernel
+from cutfeec.linalg.multifrontal.ordering import dissected_graph
+
+_BRANCHES = 16  # about so many subtrees are independent tasks, whatever the number of threads
+
+
+@dataclass(frozen=True, eq=False)
+class FrontTree:
+    """Fronts in postorder, on the unknowns renumbered so that `order[i]` becomes i.
+
+    Front f eliminates range(starts[f], starts[f+1]), and passes the ascending
+    borders[border_starts[f]:border_starts[f+1]] to `parent[f]`, which is -1 at a root.
+    """
+
+    order: Indices
+    parent: Indices
+    starts: Indices
+    border_starts: Indices
+    borders: Indices
+
+    @property
+    def entries(self) -> Indices:
+        """The size of each front's part of the factor."""
+        pivots = np.diff(self.starts)
+        return pivots * (pivots + np.diff(self.border_starts))
+
+    def bytes_needed(self, threads: int) -> float:
+        """The factor, and on each thread the updates that wait along one path to a root."""
+        updates = np.diff(self.border_starts).astype(float) ** 2
+        return 8.0 * (self.entries.sum() + 2 * len(self.borders) + (2 + threads) * updates.max())
+
+    def branches(self) -> tuple[list[range], list[int]]:
+        """Runs of whole subtrees with similar work, and the fronts of the trunk above them."""
+        below = _subtree_sums(self.parent, self.entries)
+        share = self.entries.sum() / _BRANCHES
+        in_trunk = below > share
+        tops = np.flatnonzero(~in_trunk & (in_trunk[self.parent] | (self.parent < 0)))
+        firsts = tops + 1 - _subtree_sums(self.parent, np.ones_like(below))[tops]
+        runs: list[range] = []
+        work = 0
+        for first, top in zip(firsts.tolist(), tops.tolist(), strict=True):
+            if runs and runs[-1].stop == first and work + below[top] <= share:
+                runs[-1], work = range(runs[-1].start, top + 1), work + below[top]
+            else:
+                runs.append(range(first, top + 1))
+                work = below[top]
+        return runs, np.flatnonzero(in_trunk).tolist()
+
+
+def front_tree(matrix: Sparse, groups: Indices | None) -> FrontTree:
+    graph, node = dissected_graph(matrix, groups)
+    edges = graph.indptr.astype(np.int64), graph.indices.astype(np.int64)
+    weights, parent = np.bincount(node), _elimination_tree(*edges, np.full(graph.shape[0], -1))
+    visit = _postorder(parent, _subtree_sums(parent, np.ones_like(parent)))
+    passed_on = _subtree_sums(parent, _count_steps(*edges, parent, visit, weights)) - weights
+    top = _amalgamated(parent, visit, weights.copy(), passed_on)
+    tops = visit[top[visit] == visit]
+    front = np.empty_like(top)
+    front[tops] = np.arange(len(tops))
+    front = front[top]
+    front_parent = np.where(parent[tops] < 0, -1, front[parent[tops]])
+    nodes = np.argsort(front, kind="stable")
+    order = np.argsort(np.argsort(nodes)[node], kind="stable")
+    border_starts = np.r_[0, np.cumsum(passed_on[tops])]
+    borders = np.empty(border_starts[-1], dtype=np.int64)
+    first = np.r_[0, np.cumsum(weights[nodes])]
+    _fill_borders(*edges, nodes, front, front_parent, first, border_starts[:-1].copy(), borders)
+    starts = np.r_[0, np.cumsum(np.bincount(front[node]))]
+    return FrontTree(order, front_parent, starts, border_starts, borders)
+
+
+@kernel
+def _elimination_tree(starts: Indices, neighbours: Indices, parent: Indices) -> Indices:
+    """Liu's algorithm. `parent` comes filled with -1."""
+    ancestor = parent.copy()
+    for node in range(len(parent)):
+        for other in neighbours[starts[node] : starts[node + 1]]:
+            while 0 <= other < node:
+                above, ancestor[other] = ancestor[other], node
+                if above < 0:
+                    parent[other] = node
+                other = above
+    return parent
+
+
+@kernel
+def _subtree_sums(parent: Indices, values: Indices) -> Indices:
+    sums = values.copy()
+    for node in range(len(parent)):
+        if parent[node] >= 0:
+            sums[parent[node]] += sums[node]
+    return sums
+
+
+@kernel
+def _postorder(parent: Indices, sizes: Indices) -> Indices:
+    """The nodes, with each subtree in one run that its root ends."""
+    visit, free_end, roots_end = parent.copy(), parent.copy(), len(parent)
+    for node in range(len(parent) - 1, -1, -1):
+        if parent[node] < 0:
+            end, roots_end = roots_end, roots_end - sizes[node]
+        else:
+            end = free_end[parent[node]]
+            free_end[parent[node]] -= sizes[node]
+        visit[end - 1], free_end[node] = node, end - 1
+    return visit
+
+
+@kernel
+def _count_steps(
+    starts: Indices, neighbours: Indices, parent: Indices, visit: Indices, weights: Indices
+) -> Indices:
+    """Numbers whose subtree sums are the factor's column counts (Gilbert, Ng and Peyton)."""
+    steps, previous, ancestor = weights.copy(), parent.copy(), parent.copy()
+    for node in range(len(parent)):
+        steps[node], previous[node], ancestor[node] = 0, -1, node
+    for node in visit:
+        if previous[node] < 0:
+            steps[node] += weights[node]
+        for row in neighbours[starts[node] : starts[node + 1]]:
+            if row > node:
+                steps[node] += weights[row]
+                common = previous[row]
+                if common >= 0:
+                    while ancestor[common] != common:
+                        ancestor[common] = ancestor[ancestor[common]]
+                        common = ancestor[common]
+                    steps[common] -= weights[row]
+                previous[row] = node
+        if parent[node] >= 0:
+            steps[parent[node]] -= weights[node]
+            ancestor[node] = parent[node]
+    return steps
+
+
+@kernel
+def _amalgamated(parent: Indices, visit: Indices, pivots: Indices, passed_on: Indices) -> Indices:
+    """The top node of each node's front. A child joins its parent if that stores few zeros."""
+    top, zeros = parent.copy(), pivots.copy()
+    for node in visit:
+        top[node], zeros[node] = node, 0
+    for node in visit:
+        above = parent[node]
+        if above >= 0:
+            width = pivots[node] + pivots[above]
+            added = pivots[node] * (pivots[above] + passed_on[above] - passed_on[node])
+            wasted = zeros[node] + zeros[above] + added
+            # A front's fixed cost is about that of two thousand entries.
+            if wasted <= 2000 + 0.05 * width * (width / 2 + passed_on[above]):
+                top[node], pivots[above], zeros[above] = above, width, wasted
+    for node in range(len(parent) - 1, -1, -1):
+        top[node] = top[top[node]]
+    return top
+
+
+@kernel
+def _fill_borders(
+    starts: Indices, neighbours: Indices, nodes: Indices, front: Indices, parent: Indices,
+    first: Indices, ends: Indices, borders: Indices,
+) -> None:  # fmt: skip
+    """A node borders every front on the paths from its earlier neighbours up to its own."""
+    seen_by = parent.copy()
+    for own in range(len(parent)):
+        seen_by[own] = -1
+    for place, node in enumerate(nodes):
+        for other in neighbours[starts[node] : starts[node + 1]]:
+            below = front[other]
+            while below < front[node] and seen_by[below] != node:
+                for unknown in range(first[place], first[place + 1]):
+                    borders[ends[below]] = unknown
+                    ends[below] += 1
+                seen_by[below], below = node, parent[below]

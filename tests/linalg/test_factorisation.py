@@ -1,0 +1,91 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+import cutfeec as cf
+from cutfeec import limits
+from cutfeec.linalg import direct
+from cutfeec.linalg.direct import Factorisation
+from cutfeec.problems.equations.hodge_laplace import HodgeLaplace
+from helpers import TORUS_CASE, cube, off_centre_ball
+
+
+@pytest.fixture(params=["superlu", "fronts"])
+def back_end(request, monkeypatch):
+    monkeypatch.setattr(direct, "MULTIFRONTAL_ENTRIES", 0 if request.param == "fronts" else np.inf)
+
+
+@pytest.fixture
+def fronts(monkeypatch):
+    monkeypatch.setattr(direct, "MULTIFRONTAL_ENTRIES", 0)
+
+
+def backward_error(matrix, factors, columns=()):
+    loads = np.random.default_rng(0).normal(size=(matrix.shape[0], *columns))
+    solution = factors.solve(loads)
+    return np.abs(matrix @ solution - loads).max() / (abs(matrix) @ np.abs(solution)).max()
+
+
+def ball(dimension, cells, order=1):
+    return cf.discretise(off_centre_ball(dimension), cube(dimension, cells), order=order)
+
+
+@pytest.mark.parametrize("columns", [(), (1,), (5,)])
+def test_definite_matrices_are_solved_to_round_off(back_end, columns):
+    for matrix in (ball(3, 8).mass(1), ball(2, 12, 3).mass(1), ball(2, 12, 2).mass(2)):
+        assert backward_error(matrix, Factorisation(matrix), columns) < 1e-14
+
+
+@pytest.mark.parametrize(
+    ("dimension", "cells", "k"), [(2, 24, 1), (2, 24, 2), (3, 7, 2), (3, 7, 3)]
+)
+def test_saddle_points_with_zero_diagonal_blocks_are_solved(back_end, dimension, cells, k):
+    matrix = HodgeLaplace(dimension, k).system(ball(dimension, cells).splitting(True)).matrix()
+    assert backward_error(matrix, Factorisation(matrix, definite=False), (2,)) < 1e-11
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_random_indefinite_matrices_with_any_groups(fronts, seed):
+    rng = np.random.default_rng(seed)
+    half = sparse.random_array((400, 400), density=0.004, rng=rng)
+    half = half + sparse.kron(sparse.eye_array(200), [[0, 1], [0, 0]])
+    matrix = sparse.csr_array(half + half.T)
+    factors = Factorisation(matrix, definite=False, groups=rng.integers(300, size=400))
+    assert backward_error(matrix, factors) < 1e-10
+
+
+def test_a_matrix_that_round_off_made_indefinite_is_still_factorised(back_end):
+    spaces = ball(2, 16)
+    matrix = spaces.stiffness(0) - 1e-3 * spaces.mass(0)
+    assert backward_error(matrix, Factorisation(matrix)) < 1e-13
+
+
+@pytest.mark.parametrize("definite", [True, False])
+def test_a_singular_matrix_is_named(back_end, definite):
+    with pytest.raises(cf.SolveError, match="singular"):
+        Factorisation(sparse.csr_array(np.ones((2, 2))), definite=definite)
+
+
+def test_threads_change_no_bit(fronts, monkeypatch):
+    matrix, results = ball(3, 8).mass(1), []
+    for threads in ("1", "3"):
+        monkeypatch.setenv("OMP_NUM_THREADS", threads)
+        results.append(Factorisation(matrix).solve(np.ones(matrix.shape[0])))
+    assert np.array_equal(*results)
+
+
+def test_factors_that_cannot_fit_are_refused(fronts, monkeypatch):
+    matrix = ball(3, 12).mass(1)
+    monkeypatch.setattr(limits.os, "sysconf", lambda _: int(np.sqrt(61 * matrix.nnz)))
+    with pytest.raises(cf.InputError, match=r"Factorising \d+ unknowns would need about"):
+        Factorisation(matrix)
+
+
+def test_a_small_job_loads_no_compiler():
+    script = f"import sys, cutfeec; cutfeec.solve_case({str(TORUS_CASE)!r}); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
+    assert "scipy" in loaded.split()
+    assert "numba" not in loaded.split()
