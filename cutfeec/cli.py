@@ -18,13 +18,14 @@ a case file (YAML):
   form_degree: 1
   order: 1
   domain: {level_set: "x^2 + y^2 - 0.6"}     # negative inside; or {surface: part.stl}
-  mesh: {bounds: [[-1, 1], [-1, 1]], cells: 32}
+  mesh: {bounds: [[-1, 1], [-1, 1]], cells: 32}     # optional with a surface
   exact: {eta: ["sin(x)*y", "cos(y)"]}       # or give a source: [...]
   boundary: exact                 # or homogeneous
 
 examples:
   cutfeec solve case.yaml --set mesh.cells=64 --set order=2 --out run
-  cutfeec spectrum case.yaml --count 12
+  cutfeec solve run/record.json
+  cutfeec spectrum case.yaml --count 12 --skip-spurious
   cutfeec init paper && cd paper && snakemake --cores 2
 
 exit status: 0 on success, 2 for bad input, 1 for a solve that failed.
@@ -42,12 +43,17 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"cutfeec {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     for name, purpose in (
-        ("solve", "Solve the Hodge Laplace or Stokes problem of a case file."),
+        ("solve", "Solve the problem of a case file."),
         ("spectrum", "Compute the lowest eigenvalues of the Hodge Laplacian."),
     ):
         command = commands.add_parser(name, help=purpose, description=purpose, **style)  # type: ignore[arg-type]
         add = command.add_argument
-        add("case", type=Path, metavar="CASE.yaml", help="the case file")
+        add(
+            "case",
+            type=Path,
+            metavar="CASE.yaml",
+            help="a case file, or a run's record.json",
+        )
         add("--set", action="extend", nargs="+", default=[], metavar="KEY=VALUE",
             help="override a key, as in mesh.cells=52")  # fmt: skip
         add("--out", type=Path, metavar="DIR", help="write record.json, solution.vtu, solution.png")
@@ -57,7 +63,8 @@ def _parser() -> argparse.ArgumentParser:
             add("--condition", action="store_true", help="estimate the 1-norm condition number")
         else:
             add("--count", type=int, default=10, metavar="M", help="how many (default: 10)")
-    purpose = "Write the workflow and its config; `snakemake --cores N` then runs there."
+            add("--skip-spurious", action="store_true", help="return M modes that are not flagged")
+    purpose = "Write a Snakefile and the config; `snakemake --cores N` then runs there."
     commands.add_parser("init", help=purpose, description=purpose).add_argument(
         "folder", type=Path, metavar="DIR"
     )
@@ -87,11 +94,12 @@ def _run_case(arguments: argparse.Namespace) -> None:
     # The products are small, so our own threads do better than the BLAS's on top of them.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     show_progress(_QUIET_SECONDS)
-    from cutfeec.cases.case import parse_overrides, read_case
+    from cutfeec.cases.reading import parse_overrides, read_case
     from cutfeec.cases.running import run_solve, run_spectrum
     from cutfeec.cases.summary import summarise
 
-    case, out = read_case(arguments.case, parse_overrides(arguments.set)), arguments.out
+    overrides, out = parse_overrides(arguments.set), arguments.out
+    case = read_case(arguments.case, overrides, for_spectrum=arguments.command == "spectrum")
     if out is not None:
         existing = next(folder for folder in (out, *out.parents) if folder.exists())
         if not existing.is_dir() or not os.access(existing, os.W_OK):
@@ -99,7 +107,7 @@ def _run_case(arguments: argparse.Namespace) -> None:
     if arguments.command == "solve":
         record = run_solve(case, arguments.condition, out)
     else:
-        record = run_spectrum(case, arguments.count, out)
+        record = run_spectrum(case, arguments.count, arguments.skip_spurious, out)
     for warning in record["warnings"]:
         print(f"warning: {warning}", file=sys.stderr)
     print(json.dumps(record) if arguments.json else summarise(record))
@@ -109,7 +117,7 @@ def _init(folder: Path) -> None:
     from cutfeec.pipeline.project import write_project
 
     write_project(folder)
-    print(f"Wrote the workflow to {folder}. In that folder, run: snakemake --cores 2")
+    print(f"Wrote a Snakefile and the config to {folder}. In that folder, run: snakemake --cores 2")
 
 
 def main(words: Sequence[str] | None = None) -> int:

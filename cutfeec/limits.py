@@ -1,6 +1,9 @@
 """The stated limits of size, and the memory check that comes before large allocations."""
 
 import os
+import resource
+from collections.abc import Iterator
+from pathlib import Path
 
 from cutfeec.errors import InputError
 
@@ -15,13 +18,55 @@ MAX_GMSH_CELLS = 20_000_000
 
 
 def require_memory(bytes_needed: float, what: str) -> None:
-    """Refuse work that cannot fit in this computer's memory."""
-    available = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    """Refuse work that cannot fit in the memory that this process may use."""
+    available, holder = memory_limit()
     if bytes_needed > available:
         raise InputError(
-            f"{what} would need about {bytes_needed / 1e9:.3g} GB of memory, and this computer has "
+            f"{what} would need about {bytes_needed / 1e9:.3g} GB of memory, and {holder} has "
             f"{available / 1e9:.3g} GB. Use a coarser mesh or a lower order."
         )
+
+
+def memory_limit(root: Path = Path("/")) -> tuple[int, str]:
+    """The least of the limits, in bytes, and whose it is."""
+    limits = [(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), "this computer")]
+    limits += [(limit, "this container or job") for limit in _control_group_limits(root)]
+    limits += [(limit, "this Slurm job") for limit in _slurm_limits()]
+    if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
+        limits.append((address_space, "this process, by `ulimit -v`,"))
+    return min(limits, key=lambda limit: limit[0])
+
+
+def _control_group_limits(root: Path) -> Iterator[int]:
+    """Of Linux's cgroups, versions 1 and 2: our own group's, and those of the groups above it."""
+    mount = root / "sys/fs/cgroup"
+    for line in _text(root / "proc/self/cgroup").splitlines():
+        _, controllers, name = line.split(":", 2)
+        group = Path(name.lstrip("/"))
+        for folder in (group, *group.parents):
+            if "memory" in controllers.split(","):
+                limit = _text(mount / "memory" / folder / "memory.limit_in_bytes")
+            else:
+                limit = "" if controllers else _text(mount / folder / "memory.max")
+            if limit.isdecimal():
+                yield int(limit)
+
+
+def _slurm_limits() -> Iterator[int]:
+    """Slurm may enforce these with no cgroup."""
+    per_node, per_cpu, cpus = (
+        int(text) if (text := os.environ.get(f"SLURM_{name}", "")).isdecimal() else 0
+        for name in ("MEM_PER_NODE", "MEM_PER_CPU", "CPUS_ON_NODE")
+    )
+    if mebibytes := per_node or per_cpu * cpus:
+        yield mebibytes << 20
+
+
+def _text(path: Path) -> str:
+    try:
+        return path.read_text().strip()
+    except OSError:
+        return ""
 
 
 def check_orders(dimension: int, order: int, geometry_order: int) -> None:

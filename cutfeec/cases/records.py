@@ -10,24 +10,28 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from cutfeec import __version__
+from cutfeec.cases.provenance import file_entries, versions
 from cutfeec.errors import InputError
 
 if TYPE_CHECKING:  # tables read records without paying for SciPy
-    from cutfeec.cases.stages import Settings
+    from cutfeec.cases.case import Case
     from cutfeec.linalg.condition import Condition
     from cutfeec.problems.discretisation import Discretisation
     from cutfeec.problems.solution import Solution
+    from cutfeec.problems.spectrum import Spectrum
 
 FORMAT = 1
 Record: TypeAlias = dict[str, Any]
 
 
-def geometry_record(spaces: Discretisation, settings: Settings) -> Record:
+def geometry_record(spaces: Discretisation, case: Case) -> Record:
     domain, n = spaces.domain, spaces.dimension
     return {
         "format": FORMAT,
         "version": __version__,
-        "case": settings,
+        "versions": versions(),
+        "case": case.settings(),
+        "files": file_entries(case.files()),
         "vertices": domain.complex.counts[0],
         "edges": domain.complex.counts[1],
         "active_cells": domain.complex.counts[n],
@@ -37,13 +41,14 @@ def geometry_record(spaces: Discretisation, settings: Settings) -> Record:
         "spacing": float((math.factorial(n) * domain.mesh.volumes.mean()) ** (1 / n)),
         "volume": domain.volume,
         "betti": domain.betti,
+        "physical_betti": domain.physical_betti,
         "warnings": spaces.warnings,
     }
 
 
-def solution_record(solution: Solution, settings: Settings) -> Record:
+def solution_record(solution: Solution, case: Case) -> Record:
     spaces = solution.discretisation
-    record = geometry_record(spaces, settings) | {
+    record = geometry_record(spaces, case) | {
         "unknowns": solution.unknowns,
         "harmonic_forms": solution.harmonic_forms,
         "norms": solution.norms,
@@ -55,7 +60,23 @@ def solution_record(solution: Solution, settings: Settings) -> Record:
         "condition": None,
         "warnings": spaces.warnings + solution.warnings,
     }
-    return {key: value for key, value in record.items() if value != {} or key == "iterations"}
+    always = ("files", "iterations")
+    return {key: value for key, value in record.items() if value != {} or key in always}
+
+
+def spectrum_record(result: Spectrum, spaces: Discretisation, case: Case) -> Record:
+    k = case.form_degree
+    return geometry_record(spaces, case) | {
+        "unknowns": sum(spaces.size(j) for j in range(max(k - 1, 0), k + 1)),
+        "harmonic_forms": spaces.domain.betti[k],
+        "eigenvalues": result.eigenvalues.tolist(),
+        "kinds": result.kinds,
+        "penalty_share": result.penalty_share.tolist(),
+        "spurious": result.spurious.tolist(),
+        "residual": result.residual,
+        "condition": None,
+        "warnings": spaces.warnings + result.warnings,
+    }
 
 
 def condition_record(condition: Condition) -> Record:

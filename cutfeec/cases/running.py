@@ -1,12 +1,12 @@
 """Run a case from end to end in one process."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from cutfeec.cases import records, stages
-from cutfeec.cases.case import Case, read_case
+from cutfeec.cases.case import Case
+from cutfeec.cases.reading import read_case
 from cutfeec.cases.records import Record
 from cutfeec.forms.field import Field
 from cutfeec.geometry.quadrature import boundary_measure
@@ -18,52 +18,40 @@ from cutfeec.runtime import Stopwatch
 
 def _discretised(case: Case, clock: Stopwatch) -> Discretisation:
     with clock.stage("mesh"):
-        mesh = stages.background(case.settings)
+        mesh = stages.background(case)
     with clock.stage("cut"):
-        return stages.discretisation(case.settings, stages.domain(case.settings, mesh))
+        return stages.discretisation(case, stages.domain(case, mesh))
 
 
 def run_solve(case: Case, condition: bool = False, out: Path | None = None) -> Record:
-    settings, clock = case.settings, Stopwatch()
-    problem = stages.problem(settings)
-    problem.require_data()
+    equation, clock = case.equation(), Stopwatch()
+    equation.require_data()
     spaces = _discretised(case, clock)
     with clock.stage("assemble"):
-        loads = problem.assemble(spaces)
-    solution = problem.solve(spaces, loads, settings["solver"], clock)
-    record = records.solution_record(solution, settings)
+        loads = equation.assemble(spaces)
+    solution = equation.solve(spaces, loads, case.solver, clock)
+    record = records.solution_record(solution, case)
     if condition:
         with clock.stage("condition"):
-            record |= records.condition_record(stages.condition(settings, spaces))
+            record |= records.condition_record(equation.condition(spaces, case.solver))
         if not record["condition_resolved"]:
             record["warnings"].append(
                 "The condition number is past what double precision resolves."
             )
-    main = "u" if settings["problem"] == "stokes" else "eta"
-    return _finished(case, record, solution.fields, main, clock, out)
+    return _finished(case, record, solution.fields, equation.main_field, clock, out)
 
 
-def run_spectrum(case: Case, count: int, out: Path | None = None) -> Record:
-    if not case.names_facets and (case.settings["order"] > 1 or case.settings["family"] == "full"):
-        # Above the lowest order, macro facets put spurious modes below the first true one.
-        every_facet = case.settings["stabilisation"] | {"facets": "all"}
-        case = replace(case, settings=case.settings | {"stabilisation": every_facet})
-    settings, clock = case.settings, Stopwatch()
-    spaces, k = _discretised(case, clock), settings["form_degree"]
+def run_spectrum(
+    case: Case, count: int, skip_spurious: bool = False, out: Path | None = None
+) -> Record:
+    """For a case that was read `for_spectrum`."""
+    clock, k = Stopwatch(), case.form_degree
+    spaces = _discretised(case, clock)
     with clock.stage("solve"):
-        result = compute_spectrum(spaces, k, count, settings["solver"])
-    record = records.geometry_record(spaces, settings) | {
-        "unknowns": sum(spaces.size(j) for j in range(max(k - 1, 0), k + 1)),
-        "harmonic_forms": spaces.domain.betti[k],
-        "eigenvalues": result.eigenvalues.tolist(),
-        "penalty_share": result.penalty_share.tolist(),
-        "spurious": result.spurious.tolist(),
-        "residual": result.residual,
-        "condition": None,
-        "warnings": spaces.warnings + result.warnings,
-    }
+        result = compute_spectrum(spaces, k, count, case.solver, skip_spurious)
+    record = records.spectrum_record(result, spaces, case)
     fields = {f"eigenform_{i}": form for i, form in enumerate(result.eigenforms)}
-    shown = f"eigenform_{min(spaces.domain.betti[k], count - 1)}"
+    shown = f"eigenform_{min(spaces.domain.betti[k], len(fields) - 1)}"
     return _finished(case, record, fields, shown, clock, out)
 
 
@@ -84,7 +72,7 @@ def _finished(
         with clock.stage("output"):
             write_vtu(out / "solution.vtu", fields)
             save_picture(out / "solution.png", fields[shown], shown)
-    record["warnings"] = case.warnings + record["warnings"]
+    record["warnings"] = [*case.warnings, *record["warnings"]]
     record |= {"seconds": clock.seconds(), "peak_megabytes": records.peak_megabytes()}
     if out is not None:
         write_json(out / "record.json", record)  # last, so that it vouches for the rest
@@ -98,5 +86,5 @@ def solve_case(
     condition: bool = False,
     out: str | Path | None = None,
 ) -> Record:
-    """What `cutfeec solve` does, for a case file or a mapping of its keys. Returns the record."""
+    """What `cutfeec solve` does, for a case file, a record or a mapping. Returns the record."""
     return run_solve(read_case(case, overrides), condition, None if out is None else Path(out))

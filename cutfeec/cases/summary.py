@@ -2,17 +2,25 @@
 
 from typing import Any
 
+from cutfeec.problems.equations import equations
+
 
 def summarise(record: dict[str, Any]) -> str:
     case = record["case"]
-    title = "Stokes" if case["problem"] == "stokes" else f"Hodge Laplace, k = {case['form_degree']}"
+    equation = equations()[case["problem"]]
+    title = "Spectrum" if "eigenvalues" in record else equation.title
+    if equation.fixed_form_degree is None or "eigenvalues" in record:
+        title += f", k = {case['form_degree']}"
+    betti = f"Betti numbers {record['physical_betti']}"
+    if record["betti"] != record["physical_betti"]:
+        betti += f", but {record['betti']} on the active mesh"
     lines = [
         f"{title}, in {case['dimension']}D, {case['family']} order {case['order']}",
         f"  cells      {record['active_cells']:,} active, {record['cut_cells']:,} cut "
         f"(smallest fraction {record['min_cut_fraction']:.1e}), "
         f"{record['stabilised_facets']:,} stabilised facets "
         f"({case['stabilisation']['facets']})",
-        f"  domain     volume {record['volume']:.6g}, Betti numbers {record['betti']}",
+        f"  domain     volume {record['volume']:.6g}, {betti}",
         f"  system     {record['unknowns']:,} unknowns, {record['harmonic_forms']} harmonic "
         f"form(s), residual {record['residual']:.1e}, {record['seconds']['total']:.1f} s",
     ]
@@ -34,8 +42,8 @@ def _norms(record: dict[str, Any]) -> list[str]:
 
 
 def _eigenvalues(record: dict[str, Any]) -> list[str]:
-    rows = zip(record["eigenvalues"], record["penalty_share"], record["spurious"], strict=True)
-    return [f"  {'':4} {'eigenvalue':>12} {'in penalty':>11}"] + [
-        f"  {i:4} {value:12.7g} {share:11.1%}" + ("  spurious" if spurious else "")
-        for i, (value, share, spurious) in enumerate(rows)
+    columns = (record[key] for key in ("eigenvalues", "kinds", "penalty_share", "spurious"))
+    return [f"  {'':4} {'eigenvalue':>12}  {'kind':8} {'in penalty':>11}"] + [
+        f"  {i:4} {value:12.7g}  {kind:8} {share:11.1%}" + ("  spurious" if spurious else "")
+        for i, (value, kind, share, spurious) in enumerate(zip(*columns, strict=True))
     ]

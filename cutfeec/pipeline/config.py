@@ -11,6 +11,8 @@ from jsonschema.exceptions import best_match
 from cutfeec.errors import InputError
 from cutfeec.io.documents import canonical_tree, read_document, section
 
+_EMPTY = ("", "~", "null", "Null", "NULL")
+
 
 def load_config(
     base: Path,
@@ -20,7 +22,9 @@ def load_config(
 ) -> dict[str, Any]:
     """`base`, then the `--configfile` files, then the `--config` values."""
     config = read_document(base)
-    for layer in (*map(read_document, extra_files), canonical_tree(overrides or {})):
+    # Snakemake hands `--config key=` on to a cluster's jobs as the word None.
+    values = {key: None if v == "None" else v for key, v in (overrides or {}).items()}
+    for layer in (*map(read_document, extra_files), canonical_tree(_with_nulls(values))):
         config = merged(config, layer)
     validator = Draft202012Validator(yaml.safe_load(schema.read_text(encoding="utf-8")))
     if error := best_match(validator.iter_errors(config)):
@@ -30,6 +34,15 @@ def load_config(
             section(error.instance, key, error.schema["properties"])  # names the nearest key
         raise InputError(f"{key or base}: {error.message}.")
     return config
+
+
+def _with_nulls(value: Any) -> Any:
+    """Snakemake reads every value of `--config` as text, YAML's empty ones too."""
+    if isinstance(value, Mapping):
+        return {key: _with_nulls(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_with_nulls(item) for item in value]
+    return None if isinstance(value, str) and value in _EMPTY else value
 
 
 def merged(base: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

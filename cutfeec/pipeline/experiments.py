@@ -8,29 +8,34 @@ from typing import Any
 
 import numpy as np
 
-from cutfeec.cases import stages
-from cutfeec.cases.case import mesh_names, read_case
-from cutfeec.cases.stages import Settings
+from cutfeec.cases.case import Case
+from cutfeec.cases.reading import read_case, step_into
 from cutfeec.errors import InputError
-from cutfeec.io.documents import choice, number, read_document, whole_number
+from cutfeec.io.documents import canonical, choice, number, read_document, whole_number
+from cutfeec.limits import MAX_EIGENVALUES
 from cutfeec.pipeline.config import merged
 
-MEASURES = ("errors", "condition", "unstabilised", "norm_equivalence", "poincare")
+MEASURES = (
+    "errors", "condition", "unstabilised", "norm_equivalence", "poincare",
+    "eigenvalues", "geometry",
+)  # fmt: skip
 MAX_RUNS = 10_000
 
 
 @dataclass(frozen=True)
 class Run:
-    """A checked case, what to measure, and the `columns` that tell its row from the others.
+    """A case, what to measure, and the `columns` that tell its row from the others.
 
     `series` is equal for runs that differ in the mesh alone, between which rates are taken.
+    `modes` says which eigenvalues to compute, and `reference` has the values to set beside ours.
     """
 
-    settings: Settings
+    case: Case
     measures: tuple[str, ...]
     columns: dict[str, Any]
     series: str
-    warnings: list[str]
+    modes: dict[str, Any]
+    reference: dict[str, Any]
 
 
 def expand(entry: dict[str, Any], folder: Path) -> list[Run]:
@@ -55,76 +60,107 @@ def _sweep(entry: dict[str, Any], folder: Path, index: int) -> Iterator[Run]:
     for short, key in (("cells", "mesh.cells"), ("sizes", "mesh.size")):
         if short in entry:
             varied[key] = _listed(entry[short])
-    fixed = entry.get("set", {})
     # Mesh keys last, so that the rows of one convergence series stand together.
-    keys = sorted(varied, key=lambda key: key.startswith("mesh."))
-    for position, case in enumerate(_listed(entry["case"])):
-        source, home = case, folder
-        if not isinstance(case, dict):
-            source, home = read_document(folder / case), (folder / case).parent
+    keys = sorted(varied, key=_is_resolution)
+    named = [choice(measure, "measure", MEASURES) for measure in _listed(entry.get("measure", []))]
+    for_spectrum = "eigenvalues" in named
+    for position, source in enumerate(_listed(entry["case"])):
+        tree, home, name = source, folder, position
+        if not isinstance(source, dict):
+            path = folder / source
+            tree, home, name = read_document(path), path.parent, path.stem
         for values in product(*(varied[key] for key in keys)):
             changes = dict(zip(keys, values, strict=True))
-            unshifted = read_case(source, fixed | changes, home)
-            shifts = _shifts(entry, unshifted.settings)
+            others = {key: value for key, value in changes.items() if not _is_resolution(key)}
+            overrides = entry.get("set", {}) | changes
+            case = read_case(tree, overrides, home, for_spectrum=for_spectrum)
+            shifts = _shifts(entry, case)
+            shifted = bool(shifts) or "shift" in keys
+            measures = tuple(named) or (MEASURES[:3] if shifted else MEASURES[:1])
+            if "errors" in measures:
+                case.equation().require_data()
             for shift in shifts or [None]:
-                checked = unshifted
                 if shift is not None:
-                    checked = read_case(source, fixed | changes | {"shift": shift}, home)
-                columns = _columns(entry, checked.settings, keys, shifted=bool(shifts))
-                if isinstance(entry["case"], list):
-                    columns["case"] = position if isinstance(case, dict) else Path(case).stem
-                others = {key: v for key, v in changes.items() if not key.startswith("mesh.")}
+                    moved = overrides | {"shift": shift}
+                    case = read_case(tree, moved, home, for_spectrum=for_spectrum)
+                columns = _columns(entry, case, keys, shifted)
+                columns |= {"case": name} if isinstance(entry["case"], list) else {}
                 series = repr((index, position, others, shift))
-                measures = _measures(entry, checked.settings, bool(shifts) or "shift" in keys)
-                yield Run(checked.settings, measures, columns, series, checked.warnings)
+                reference = _reference(entry, case, measures)
+                yield Run(case, measures, columns, series, _modes(entry, measures), reference)
 
 
-def _shifts(entry: dict[str, Any], settings: Settings) -> list[Any]:
+def _is_resolution(key: str) -> bool:
+    return key.startswith("mesh.") and key != "mesh.refine"
+
+
+def _shifts(entry: dict[str, Any], case: Case) -> list[Any]:
     shifts = list(entry.get("shifts", []))
     if random := entry.get("random_shifts"):
         count = whole_number(random["count"], "random_shifts.count")
         seed = whole_number(random.get("seed", 0), "random_shifts.seed")
-        reach = number(random["reach"], "random_shifts.reach", mesh_names(settings["mesh"]))
+        reach = number(random["reach"], "random_shifts.reach", case.mesh.names)
         if not 0 <= count <= MAX_RUNS or seed < 0:
             raise InputError(f"random_shifts: count is from 0 to {MAX_RUNS}, and seed at least 0.")
-        draws = np.random.default_rng(seed).uniform(-1, 1, (count, settings["dimension"]))
+        draws = np.random.default_rng(seed).uniform(-1, 1, (count, case.dimension))
         shifts += (reach * draws).tolist()
     return shifts
 
 
-def _measures(entry: dict[str, Any], settings: Settings, shifted: bool) -> tuple[str, ...]:
-    default = MEASURES[:3] if shifted else MEASURES[:1]
-    measures = tuple(
-        choice(m, "measure", MEASURES) for m in _listed(entry.get("measure", [*default]))
-    )
-    if "errors" in measures:
-        stages.problem(settings).require_data()
-    return measures
+def _modes(entry: dict[str, Any], measures: tuple[str, ...]) -> dict[str, Any]:
+    if "eigenvalues" not in measures:
+        if unused := entry.keys() & {"count", "skip_spurious"}:
+            raise InputError(f"{min(unused)}: this key needs `measure: eigenvalues`.")
+        return {}
+    if clash := set(measures) & {"norm_equivalence", "poincare"}:
+        raise InputError(f"measure: eigenvalues and {min(clash)} need a table each.")
+    count = whole_number(entry.get("count", 10), "count")
+    if not 1 <= count <= MAX_EIGENVALUES:
+        raise InputError(f"count: must be from 1 to the limit of {MAX_EIGENVALUES}, not {count}.")
+    skip = choice(entry.get("skip_spurious", False), "skip_spurious", ["true", "false"])
+    return {"count": count, "skip_spurious": skip == "true"}
 
 
-def _columns(
-    entry: dict[str, Any], settings: Settings, keys: list[str], shifted: bool
-) -> dict[str, Any]:
-    mesh = settings["mesh"]
+def _reference(entry: dict[str, Any], case: Case, measures: tuple[str, ...]) -> dict[str, Any]:
+    result = dict(entry.get("reference", {}))
+    for name, measure in (("eigenvalues",) * 2, ("volume", "geometry"), ("area", "geometry")):
+        if name in result:
+            key = f"reference.{name}"
+            if measure not in measures:
+                raise InputError(f"{key}: this key needs `measure: {measure}`.")
+            values = [number(value, key, case.parameters) for value in _listed(result[name])]
+            if min(values) <= 0:
+                raise InputError(f"{key}: give positive values only.")
+            result[name] = values if name == "eigenvalues" else values[0]
+    return result
+
+
+def _columns(entry: dict[str, Any], case: Case, keys: list[str], shifted: bool) -> dict[str, Any]:
     columns = {"label": entry["label"]} if "label" in entry else {}
-    if "cells" in mesh:
-        columns["cells"] = mesh["cells"][0]
+    if case.mesh.cells:
+        columns["cells"] = case.mesh.cells[0]
     if "h" in entry:
-        columns["h"] = number(entry["h"], "h", mesh_names(mesh))
-    columns |= {key: settings[key] for key in ("dimension", "form_degree", "order", "family")}
-    columns |= {key: settings["stabilisation"][key] for key in ("facets", "mu")}
-    if settings["problem"] == "stokes":
-        columns["load"] = settings["load"]
-    for key in keys:
-        value: Any = settings
-        for part in key.split("."):
-            value = value.get(part) if isinstance(value, dict) else None
+        columns["h"] = number(entry["h"], "h", case.mesh.names)
+    columns |= {key: getattr(case, key) for key in ("dimension", "form_degree", "order", "family")}
+    columns |= {"facets": case.stabilisation.facets, "mu": case.stabilisation.mu} | case.options
+    endings = [key.rpartition(".")[2] for key in keys]
+    for key, ending in zip(keys, endings, strict=True):
         if key not in ("mesh.cells", "shift"):
-            columns[key.rpartition(".")[2]] = value if np.isscalar(value) else str(value)
-    if shifted or "shift" in keys:
-        columns |= {f"shift_{a}": v for a, v in zip("xyzw", settings["shift"], strict=False)}
+            columns[ending if endings.count(ending) == 1 else key] = _value_of(case, key)
+    if shifted:
+        columns |= {f"shift_{axis}": v for axis, v in zip("xyzw", case.shift, strict=False)}
     if "against" in entry:
         if entry["against"] not in columns:
             raise InputError(f"against: choose a column from {', '.join(columns)}.")
         columns["against"] = entry["against"]
     return columns
+
+
+def _value_of(case: Case, key: str) -> Any:
+    value: Any = case.settings()
+    for word in map(canonical, key.split(".")):
+        if isinstance(value, list):
+            value = value[step_into(value, word, key)]
+        else:
+            value = value.get(word) if isinstance(value, dict) else None
+    return value if np.isscalar(value) else str(value)

@@ -19,6 +19,8 @@ def table_figure(settings: dict[str, Any], inputs: list[Path], outputs: list[Pat
         "mesh_comparison": paper.mesh_comparison,
     }
     draw = special.get(settings["name"], experiments.experiment_figure)
+    if settings["name"] == "hodge_convergence" and len(inputs) == 1:  # with no condition numbers
+        draw = experiments.experiment_figure
     with styled():
         save(draw(*(pd.read_csv(path) for path in inputs)), outputs)
 
@@ -30,21 +32,24 @@ def scaling_figure(_settings: Any, inputs: list[Path], outputs: list[Path]) -> N
 
 def mesh_figure(settings: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
     from cutfeec.cases import stages, store
-    from cutfeec.pipeline.jobs import spaces_on
+    from cutfeec.cases.reading import restored
+    from cutfeec.pipeline.jobs import stored_spaces
     from cutfeec.plots import meshes
 
-    spaces = spaces_on(settings, inputs[1])
-    background = store.load_background(inputs[0]).translated([-s for s in settings["shift"]])
+    case = restored(settings)
+    spaces = stored_spaces(case, inputs[1])
+    background = stages.shifted(case, store.load_background(inputs[0]))
     with styled():
-        save(meshes.active_mesh(background, spaces.domain, stages.level_set(settings)), outputs[:2])
+        save(meshes.active_mesh(background, spaces.domain, stages.level_set(case)), outputs[:2])
         save(meshes.cut_path(spaces), outputs[2:])
 
 
 def solution_figure(settings: dict[str, Any], inputs: list[Path], outputs: list[Path]) -> None:
     from cutfeec.cases import store
-    from cutfeec.pipeline.jobs import spaces_on
+    from cutfeec.cases.reading import restored
+    from cutfeec.pipeline.jobs import stored_spaces
     from cutfeec.plots.fields import heat_map
 
-    eta = store.load_fields(inputs[1], spaces_on(settings, inputs[0]))["eta"]
+    eta = store.load_fields(inputs[1], stored_spaces(restored(settings), inputs[0]))["eta"]
     with styled():
         save(heat_map(eta, r"$x$ component of $\eta_h$", component=0), outputs)

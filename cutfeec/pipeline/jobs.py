@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from cutfeec.cases import records, stages, store
-from cutfeec.cases.case import Case
-from cutfeec.cases.stages import Settings
+from cutfeec.cases.case import Case, Settings
+from cutfeec.cases.reading import restored
 from cutfeec.io.files import write_json
 from cutfeec.mesh.box import BoxMesh
 from cutfeec.problems.discretisation import Discretisation
@@ -15,14 +15,17 @@ from cutfeec.runtime import Stopwatch, log
 _MAX_SHOWN_CELLS = 1_000_000
 
 
-def spaces_on(settings: Settings, cut_file: Path) -> Discretisation:
-    return stages.discretisation(settings, store.load_domain(cut_file))
+def stored_spaces(case: Case, cut_file: Path, matrix_file: Path | None = None) -> Discretisation:
+    spaces = stages.discretisation(case, store.load_domain(cut_file))
+    if matrix_file:
+        store.load_matrices(matrix_file, spaces)
+    return spaces
 
 
 def background(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:
     from cutfeec.io.vtu import write_mesh
 
-    mesh = stages.background(settings)
+    mesh = stages.background(restored(settings))
     store.save_background(outputs[0], mesh)
     if isinstance(mesh, BoxMesh):
         if mesh.cell_count > _MAX_SHOWN_CELLS:
@@ -37,67 +40,84 @@ def background(settings: Settings, inputs: list[Path], outputs: list[Path]) -> N
 def cut(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:
     from cutfeec.io.vtu import write_mesh
 
-    domain = stages.domain(settings, store.load_background(inputs[0]))
+    domain = stages.domain(restored(settings), store.load_background(inputs[0]))
     store.save_domain(outputs[0], domain)
     cell_data = {"fraction": domain.fractions, "cut": domain.is_cut.astype(np.int32)}
     write_mesh(outputs[1], domain.mesh, cell_data)
 
 
+def geometry(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:
+    from cutfeec.geometry.quadrature import boundary_measure
+
+    case, domain = restored(settings), store.load_domain(inputs[0])
+    record = records.geometry_record(stages.discretisation(case, domain, 0), case)
+    write_json(outputs[0], record | {"boundary_measure": boundary_measure(domain)})
+
+
 def assemble(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:
-    spaces = spaces_on(settings, inputs[0])
-    spaces.build_matrices(settings["form_degree"])
+    case = restored(settings)
+    spaces = stored_spaces(case, inputs[0])
+    spaces.build_matrices(case.form_degree)
     store.save_matrices(outputs[0], spaces)
 
 
 def solve(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:
-    spaces, clock = spaces_on(settings, inputs[0]), Stopwatch()
-    store.load_matrices(inputs[1], spaces)
-    problem = stages.problem(settings)
-    solution = problem.solve(spaces, problem.loads(spaces), settings["solver"], clock)
+    case, clock = restored(settings), Stopwatch()
+    spaces, equation = stored_spaces(case, *inputs[:2]), case.equation()
+    solution = equation.solve(spaces, equation.loads(spaces), case.solver, clock)
     store.save_fields(outputs[1], solution.fields)
-    record = records.solution_record(solution, settings)
-    write_json(outputs[0], record | {"seconds": clock.seconds()})
+    write_json(outputs[0], records.solution_record(solution, case) | {"seconds": clock.seconds()})
 
 
 def fields(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:
     from cutfeec.io.vtu import write_vtu
 
-    write_vtu(outputs[0], store.load_fields(inputs[1], spaces_on(settings, inputs[0])))
+    spaces = stored_spaces(restored(settings), inputs[0])
+    write_vtu(outputs[0], store.load_fields(inputs[1], spaces))
 
 
 def condition(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:
-    spaces = spaces_on(settings, inputs[0])
-    store.load_matrices(inputs[1], spaces)
-    result = stages.condition(settings, spaces)
-    write_json(
-        outputs[0], records.geometry_record(spaces, settings) | records.condition_record(result)
-    )
+    case = restored(settings)
+    spaces = stored_spaces(case, *inputs[:2])
+    result = records.condition_record(case.equation().condition(spaces, case.solver))
+    write_json(outputs[0], records.geometry_record(spaces, case) | result)
+
+
+def spectrum(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:
+    from cutfeec.problems.spectrum import compute_spectrum
+
+    case = restored({key: value for key, value in settings.items() if key != "modes"})
+    spaces = stored_spaces(case, *inputs[:2])
+    result = compute_spectrum(spaces, case.form_degree, solver=case.solver, **settings["modes"])
+    write_json(outputs[0], records.spectrum_record(result, spaces, case))
 
 
 def constants(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:
     from cutfeec.problems.constants import theorem_constants
 
-    domain, by_degree = store.load_domain(inputs[0]), []
+    case, domain, by_degree = restored(settings), store.load_domain(inputs[0]), []
     for k in range(domain.dimension + 1):
-        spaces = stages.discretisation(settings | {"form_degree": k}, domain)
+        spaces = stages.discretisation(case, domain, k)
         values = theorem_constants(spaces, k)
         by_degree.append(
             {name: None if np.isnan(value) else value for name, value in values.items()}
         )
-    write_json(outputs[0], records.geometry_record(spaces, settings) | {"constants": by_degree})
+    write_json(outputs[0], records.geometry_record(spaces, case) | {"constants": by_degree})
 
 
 def fitted(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:
+    """`mesh` has the torus's radii and size, in place of a background."""
     from cutfeec.mesh.generate import fitted_torus_mesh
     from cutfeec.problems.fitted import fitted_spaces
 
+    case = restored(settings | {"mesh": {"bounds": [[0, 1]] * 3, "cells": 1}})
     spaces = fitted_spaces(fitted_torus_mesh(**settings["mesh"]))
-    solution = stages.problem(settings).solve_on(spaces, settings["solver"])
-    write_json(outputs[0], records.solution_record(solution, settings))
+    solution = case.equation().solve_on(spaces, case.solver)
+    write_json(outputs[0], records.solution_record(solution, case) | {"case": settings})
 
 
 def whole(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:
     """All stages in one process, so that its time and peak memory mean something."""
     from cutfeec.cases.running import run_solve
 
-    write_json(outputs[0], run_solve(Case(settings, [])))
+    write_json(outputs[0], run_solve(restored(settings)))

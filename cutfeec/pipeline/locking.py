@@ -2,18 +2,22 @@
 
 import fcntl
 import os
-from contextlib import suppress
 from pathlib import Path
 
 from cutfeec.errors import InputError
+from cutfeec.runtime import log
 
 
 def lock_until_exit(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     descriptor = os.open(folder / ".lock", os.O_CREAT | os.O_RDWR, 0o666)
-    with suppress(OSError):  # some cluster file systems have no locks
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            os.close(descriptor)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        os.close(descriptor)
+        if isinstance(error, BlockingIOError):
             raise InputError(f"Another run is writing to {folder}. Wait for it to end.") from None
+        log.warning(
+            f"warning: {folder} cannot be locked ({error.strerror}), so nothing stops two runs "
+            "from writing to it at once. Start one at a time."
+        )

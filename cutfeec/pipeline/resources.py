@@ -3,29 +3,38 @@
 import json
 from dataclasses import dataclass
 from functools import cache
-from math import ceil
+from math import ceil, comb
 
 import numpy as np
 
 from cutfeec.cases import stages
-from cutfeec.cases.stages import Settings
+from cutfeec.cases.case import Settings
+from cutfeec.cases.reading import restored
 from cutfeec.forms.element import element
+from cutfeec.geometry.cutting import MAX_ADDED_CELLS
 from cutfeec.mesh.box import BoxMesh, negative_share
 from cutfeec.mesh.generate import estimated_cells, size_function
 from cutfeec.problems.discretisation import complex_orders
+from cutfeec.problems.solvers import factorises
 
-_BASE_MEGABYTES = 400
+# Our own imports, and on a cluster the Snakemake processes that start the job.
+_BASE_MEGABYTES = 700
 _BASE_SECONDS = 120
 _SMALL_ENTRIES = 5e6
+_FACES_PER_CUBE = {1: (1, 1), 2: (1, 3, 2), 3: (1, 7, 12, 6), 4: (1, 15, 50, 60, 24)}
 # Bytes and microseconds for each entry of the local matrices; a factorisation grows faster.
+_FACTORISED = (250, 40)
+_HIGH_ORDER_MULTIGRID = (150, 15)
 _COSTS = {
     "background": (15, 2),
     "cut": (25, 1),
+    "geometry": (25, 1),
     "assemble": (45, 2),
     "solve": (55, 4),
     "fields": (120, 4),
     "whole": (55, 7),
-    "condition": (250, 40),
+    "condition": _FACTORISED,
+    "spectrum": (300, 100),
     "constants": (500, 200),
     "fitted": (250, 20),
 }
@@ -38,17 +47,37 @@ class Estimate:
     small: bool
 
 
-def estimate(stage: str, settings: Settings) -> Estimate:
-    geometry = {key: settings.get(key) for key in ("mesh", "domain", "parameters")}
-    entries = _cell_count(json.dumps(geometry)) * _entries_per_cell(settings)
-    size, time = _COSTS[stage]
-    factorised = settings.get("solver") == "direct" or settings.get("order", 1) > 1
-    if stage in ("solve", "whole") and factorised:
-        size, time = _COSTS["condition"] if settings["solver"] == "direct" else (150, 15)
+def estimate(kind: str, settings: Settings) -> Estimate:
+    keys = ("mesh", "domain", "dimension", "parameters")
+    cells = _cell_count(json.dumps({key: settings[key] for key in keys if key in settings}))
+    entries = cells * _entries_per_cell(settings)
+    size, time = _COSTS[kind]
+    if kind in ("solve", "whole"):
+        if _may_factorise(settings, cells):
+            size, time = _FACTORISED
+        elif settings["order"] > 1 or settings["family"] == "full":
+            size, time = _HIGH_ORDER_MULTIGRID
     megabytes = 100 * ceil((_BASE_MEGABYTES + entries * size / 1e6) / 100)
     return Estimate(
         megabytes, ceil((_BASE_SECONDS + entries * time / 1e6) / 60), entries < _SMALL_ENTRIES
     )
+
+
+def _may_factorise(settings: Settings, cells: float) -> bool:
+    """The cell count errs on the high side, so this asks about a mesh with half as many."""
+    n, k, penalty = settings["dimension"], settings["form_degree"], settings["stabilisation"]
+    orders = complex_orders(n, settings["order"], settings["family"], k)
+    unknowns = cells / 2 * max(_unknowns_per_cell(n, j, orders[j]) for j in range(k + 1))
+    stabilised = penalty["facets"] != "none" and penalty["mu"] != 0
+    return factorises(settings["solver"], n, unknowns, orders[max(k - 2, 0)], stabilised)
+
+
+def _unknowns_per_cell(n: int, k: int, order: int) -> float:
+    """Far inside a mesh of cubes, each split into n! simplices."""
+    per_cube = sum(
+        faces * comb(d, k) * comb(order + k - 1, d) for d, faces in enumerate(_FACES_PER_CUBE[n])
+    )
+    return per_cube / _FACES_PER_CUBE[n][n]
 
 
 def _entries_per_cell(settings: Settings) -> float:
@@ -68,13 +97,16 @@ def _cell_count(geometry: str) -> float:
     mesh = settings["mesh"]
     if "major_radius" in mesh:
         return 100 * mesh["major_radius"] * mesh["minor_radius"] ** 2 / mesh["size"] ** 3
+    added = MAX_ADDED_CELLS if mesh.get("refine") == "auto" else 0
     if "size" in mesh:
         bounds = np.array(mesh["bounds"])
-        return estimated_cells(bounds, size_function(bounds, mesh["size"], settings["parameters"]))
-    background = stages.background(settings)
+        size = size_function(bounds, mesh["size"], settings["parameters"])
+        return added + estimated_cells(bounds, size)
+    case = restored(settings)
+    background = stages.background(case)
     if not isinstance(background, BoxMesh):
-        return len(background.cells)
-    if settings["domain"] is None:
+        return added + len(background.cells)
+    if "domain" not in settings:
         return min(background.cell_count, 1e6)
-    share = negative_share(stages.level_set(settings), background.bounds)
-    return background.cell_count * min(1, share * (1 + 30 / min(background.cells)))
+    share = negative_share(stages.level_set(case), background.bounds)
+    return added + background.cell_count * min(1, share * (1 + 30 / min(background.cells)))

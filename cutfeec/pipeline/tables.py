@@ -1,6 +1,5 @@
 """Tables from the runs' records. Those under `tables/` hold no timing and no date."""
 
-import json
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +22,7 @@ def _write(path: Path, table: pd.DataFrame) -> None:
 def _rounded(table: pd.DataFrame) -> pd.DataFrame:
     """Keep the digits that do not depend on the machine or on the solver's tolerance."""
     digits = {"error_": 6, "norm_": 6, "computed": 6, "rate_": 4, "condition_": 4, "constant_": 4,
-              "min_cut": 4, "relative_": 3}  # fmt: skip
+              "min_cut": 4, "relative_": 3, "eigenvalue": 8}  # fmt: skip
     for column in table:
         for start, count in digits.items():
             if column.startswith(start) and table[column].dtype.kind == "f":
@@ -31,14 +30,15 @@ def _rounded(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def experiment_table(_settings: Any, inputs: list[Path], outputs: list[Path]) -> None:
-    """inputs[0] lists the rows: their columns, and the record behind each measure."""
+def experiment_table(settings: Any, inputs: list[Path], outputs: list[Path]) -> None:
+    """Each of the `rows` has its columns, and for each measure one of the `records`: the inputs."""
     rows, series = [], []
-    for row in json.loads(inputs[0].read_text(encoding="utf-8")):
-        found = {measure: read_record(Path(path)) for measure, path in row["records"].items()}
+    paths = dict(zip(settings["records"], inputs, strict=True))
+    for row in settings["rows"]:
+        found = {measure: read_record(paths[name]) for measure, name in row["records"].items()}
         for entry in _entries(row, found):
             rows.append(entry)
-            series.append(f"{row['series']} {entry['form_degree']}")
+            series.append(f"{row['series']} {entry['form_degree']} {entry.get('mode')}")
     table = pd.DataFrame(rows)
     for column in {"cells", "unknowns"} & set(table):
         table[column] = table[column].astype("Int64")
@@ -57,7 +57,12 @@ def _entries(row: dict[str, Any], found: dict[str, Record]) -> list[dict[str, An
         if measure in found:
             entry[f"condition_{name}"] = found[measure]["condition"]
             entry[f"{name}_resolved"] = found[measure]["condition_resolved"]
+    reference = row.get("reference", {})
+    if "geometry" in found:
+        entry |= _volume_and_area(found["geometry"], reference)
     entry["warnings"] = " ".join(dict.fromkeys(w for r in found.values() for w in r["warnings"]))
+    if "eigenvalues" in found:
+        return [entry | mode for mode in _modes(found["eigenvalues"], reference)]
     measures = [measure for measure in _CONSTANTS if measure in found]
     if not measures:
         return [entry]
@@ -67,6 +72,26 @@ def _entries(row: dict[str, Any], found: dict[str, Record]) -> list[dict[str, An
         for k, values in enumerate(found[measures[0]]["constants"])
         if any(name in values for name in names)
     ]
+
+
+def _volume_and_area(record: Record, reference: dict[str, Any]) -> dict[str, Any]:
+    values = {"volume": record["volume"], "area": record["boundary_measure"]}
+    errors = {f"error_{n}": abs(v - reference[n]) for n, v in values.items() if n in reference}
+    return {"geometry_order": record["case"]["domain"]["geometry_order"]} | values | errors
+
+
+def _modes(record: Record, reference: dict[str, Any]) -> list[dict[str, Any]]:
+    """The reference values go in turn to the modes that are neither harmonic nor spurious."""
+    references, rows = iter(reference.get("eigenvalues", [])), []
+    columns = zip(record["eigenvalues"], record["kinds"], record["spurious"], strict=True)
+    for mode, (value, kind, spurious) in enumerate(columns):
+        row = {"unknowns": record["unknowns"], "mode": mode, "eigenvalue": value, "kind": kind}
+        row["spurious"] = spurious
+        if kind != "harmonic" and not spurious and (wanted := next(references, None)):
+            row |= {"reference": wanted, "relative_difference": (value - wanted) / wanted}
+            row["reference_label"] = reference["label"]
+        rows.append(row)
+    return rows
 
 
 def _errors(record: Record) -> dict[str, float]:
@@ -116,8 +141,8 @@ def _matching(table: pd.DataFrame | None, item: dict[Any, Any]) -> pd.Series | N
         column, _, wanted = condition.partition("=")
         if column not in table:
             return None
-        numeric = table[column].dtype.kind in "if"
-        table = table[table[column] == (float(wanted) if numeric else wanted)]
+        numbers = pd.to_numeric(table[column], errors="coerce")  # mu may be a number or a word
+        table = table[(table[column] == wanted) | (numbers == pd.to_numeric(wanted, "coerce"))]
     return table.iloc[0] if len(table) else None
 
 

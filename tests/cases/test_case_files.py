@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import cutfeec as cf
-from cutfeec.cases.case import KEYS, read_case
+from cutfeec.cases.reading import key_names, read_case
 from cutfeec.io.files import atomic
 from cutfeec.linalg import direct, krylov
 from helpers import DISC_CASE, ROOT, record_of, run_cli
@@ -133,15 +133,12 @@ def test_a_case_of_format_1_still_means_the_same():
     record = cf.solve_case(ROOT / "tests/data/case_format_1.yaml")
     assert stored.keys() <= record.keys()
     assert record["errors"] == pytest.approx(stored["errors"], 1e-6)
-    assert (
-        stored["case"].items() <= read_case(ROOT / "tests/data/case_format_1.yaml").settings.items()
-    )
+    assert stored["case"] == record["case"]
 
 
 def test_every_key_and_public_name_is_documented():
     keys, api = ((ROOT / "docs" / name).read_text() for name in ("case-files.md", "python.md"))
-    for section, names in KEYS.items():
-        for name in names:
-            assert f"`{f'{section}.{name}'.lstrip('.')}" in keys
+    for name in key_names():
+        assert f"`{name}" in keys
     for name in cf.__all__:
         assert f"`{getattr(cf, name).__name__}" in api

@@ -6,6 +6,8 @@ from pkgutil import iter_modules
 
 from cutfeec.problems.equation import Equation
 
+DEFAULT_EQUATION = "hodge_laplace"
+
 
 @cache
 def equations() -> dict[str, type[Equation]]:

@@ -1,0 +1,168 @@
+"""How a key is declared. A section is a frozen dataclass, and each of its fields is a `key(...)`.
+
+Reading, defaults, records, job names and the list of a case's files all follow from the fields.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, fields, is_dataclass, replace
+from enum import IntEnum
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from cutfeec.errors import InputError
+from cutfeec.io.documents import section
+
+Reader: TypeAlias = Callable[[Any, "Place"], Any]
+REQUIRED: Any = object()
+NEVER: Any = object()
+
+
+class Stage(IntEnum):
+    """The steps of a run. Each depends on its own keys, and on those of the steps before."""
+
+    BACKGROUND = 0
+    CUT = 1
+    SPACES = 2
+    MATRICES = 3
+    OPERATOR = 4
+    SOLVE = 5
+
+
+@dataclass(frozen=True)
+class Key:
+    read: Reader
+    stage: Stage
+    default: Any
+    applies: Callable[[Place], bool] | None
+    replaces: tuple[str, ...]
+    omit: Any
+
+
+def key(
+    read: Reader,
+    stage: Stage = Stage.BACKGROUND,
+    *,
+    default: Any = None,
+    applies: Callable[[Place], bool] | None = None,
+    replaces: tuple[str, ...] = (),
+    omit: Any = None,
+) -> Any:
+    """Declare a key. Keys are read in the order of their declarations.
+
+    read      turns what the user wrote into the field's value
+    stage     the first that depends on it; a section's keys come no earlier than the section
+    default   as a user would write it; or None, REQUIRED, or a function of the `Place`
+    applies   where this is false, the value is None, and to give one earns a warning
+    replaces  the keys beside it that an override of this one drops, as they would contradict it
+    omit      the value that records leave out
+    """
+    return field(metadata={"key": Key(read, stage, default, applies, replaces, omit)})
+
+
+def keys_of(kind: Any) -> dict[str, Key]:
+    return {f.name: f.metadata["key"] for f in fields(kind) if "key" in f.metadata}
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a value stands. `case` and its own `section` hold the keys that were read before it.
+
+    `given` is that section as written, and `document` the whole case. Keys later than `last` are
+    left unset. `locate` turns a written path and its key into a file.
+    """
+
+    document: Mapping[str, Any]
+    locate: Callable[[Path, str], Path]
+    last: Stage = Stage.SOLVE
+    for_spectrum: bool = False
+    warnings: list[str] = field(default_factory=list)
+    key: str = ""
+    case: Any = None
+    section: Any = None
+    given: Mapping[str, Any] = field(default_factory=dict)
+
+    def under(self, name: object) -> Place:
+        return replace(self, key=f"{self.key}.{name}".lstrip("."))
+
+
+@dataclass(frozen=True)
+class SectionOf:
+    """The reader of a section. If the section has a `check(place)`, that is called last."""
+
+    kind: type
+
+    def __call__(self, content: Any, at: Place) -> Any:
+        declared = keys_of(self.kind)
+        given = section(content, at.key, declared)
+        result: Any = object.__new__(self.kind)  # filled key by key, so that each sees the earlier
+        at = replace(at, case=at.case or result, section=result, given=given)
+        for name, declaration in declared.items():
+            if declaration.stage <= at.last:
+                object.__setattr__(result, name, _value(name, declaration, at.under(name)))
+        if hasattr(result, "check"):
+            result.check(at)
+        return result
+
+
+@dataclass(frozen=True)
+class ListOf:
+    """The reader of a list, which gives a tuple."""
+
+    item: Reader
+
+    def __call__(self, content: Any, at: Place) -> tuple[Any, ...]:
+        if not isinstance(content, list | tuple):
+            raise InputError(f"{at.key}: expected a list.")
+        return tuple(self.item(value, at.under(index)) for index, value in enumerate(content))
+
+
+def _value(name: str, declaration: Key, at: Place) -> Any:
+    if declaration.applies and not declaration.applies(at):
+        if name in at.given:
+            at.warnings.append(f"{at.key} has no effect on this kind of {at.key.split('.')[0]}.")
+        return None
+    written = at.given.get(name, declaration.default)
+    if name not in at.given and callable(written):
+        written = written(at)
+    if written is REQUIRED:
+        raise InputError(f"{at.key}: this key is required.")
+    return None if written is None else declaration.read(written, at)
+
+
+def _set_keys(item: Any, last: Stage) -> Iterator[tuple[str, Any]]:
+    for name, declaration in keys_of(item).items():
+        if declaration.stage <= last and vars(item).get(name, declaration.omit) != declaration.omit:
+            yield name, getattr(item, name)
+
+
+def written(value: Any, last: Stage = Stage.SOLVE) -> Any:
+    """As plain data that reads back to the same value, with the keys up to this stage."""
+    if is_dataclass(value):
+        return {name: written(item, last) for name, item in _set_keys(value, last)}
+    if isinstance(value, Mapping):
+        return {name: written(item, last) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [written(item, last) for item in value]
+    return str(value) if isinstance(value, Path) else value
+
+
+def files_in(value: Any, last: Stage = Stage.SOLVE) -> Iterator[Path]:
+    """The files that the keys up to this stage name."""
+    if isinstance(value, Path):
+        yield value
+    elif is_dataclass(value):
+        yield from files_in(tuple(item for _, item in _set_keys(value, last)), last)
+    elif isinstance(value, tuple):
+        for item in value:
+            yield from files_in(item, last)
+
+
+def declared_keys(kind: type, prefix: str = "") -> Iterator[tuple[str, Key]]:
+    """Every key with its dotted name. The items of a list stand under the list's own name."""
+    for name, declaration in keys_of(kind).items():
+        yield prefix + name, declaration
+        read = declaration.read.item if isinstance(declaration.read, ListOf) else declaration.read
+        if isinstance(read, SectionOf):
+            yield from declared_keys(read.kind, f"{prefix}{name}.")

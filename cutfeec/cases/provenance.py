@@ -1,0 +1,83 @@
+"""What a record says of the software and the files behind it, and how to find those again."""
+
+import hashlib
+import json
+import platform
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from cutfeec import __version__
+from cutfeec.errors import InputError
+from cutfeec.io.files import decode, read_bytes
+
+# The dependencies whose version can change a number.
+_NUMERICAL = (
+    "numpy", "scipy", "pyamg", "pymetis", "scikit-fem", "gmsh", "meshio", "trimesh", "manifold3d",
+    "libigl", "numba",
+)  # fmt: skip
+
+
+@cache
+def versions() -> dict[str, str]:
+    from importlib import metadata
+
+    found = {"cutfeec": __version__, "python": platform.python_version()}
+    for name in _NUMERICAL:
+        with suppress(metadata.PackageNotFoundError):
+            found[name] = metadata.version(name)
+    return found
+
+
+def digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def file_entries(paths: Iterable[Path]) -> dict[str, dict[str, str]]:
+    return {str(path): {"path": str(path.resolve()), "sha256": digest(path)} for path in paths}
+
+
+def as_record(source: str | Path | Mapping[str, Any]) -> Mapping[str, Any] | None:
+    """The record that this file or mapping is; None if it is anything else."""
+    content: Any = source
+    if not isinstance(source, Mapping):
+        try:
+            content = json.loads(decode(read_bytes(Path(source)), source))
+        except (json.JSONDecodeError, RecursionError):
+            return None
+    if not isinstance(content, Mapping) or not isinstance(content.get("case"), Mapping):
+        return None
+    if str(content.get("format")) != "1":
+        raise InputError("format: this release reads records of format 1 only.")
+    return content
+
+
+def recorded_file(
+    record: Mapping[str, Any], folder: Path, warnings: list[str], path: Path, key: str
+) -> Path:
+    """The file that a record in `folder` names, by its path from a working directory long left.
+
+    That directory is usually the record's folder, one above it, or today's.
+    """
+    entry = record.get("files", {}).get(str(path), {})
+    homes = [Path(), folder, *folder.resolve().parents]
+    by_path = [home / path for home in homes] + ([Path(entry["path"])] if entry else [])
+    by_name = [home / path.name for home in homes]
+    by_path, by_name = ([p for p in paths if p.is_file()] for paths in (by_path, by_name))
+    if same := [found for found in by_path + by_name if digest(found) == entry.get("sha256")]:
+        return same[0]
+    contents = {digest(found): found for found in reversed(by_path or by_name)}
+    if len(contents) != 1:
+        problem = (
+            f"{' and '.join(map(str, contents.values()))} differ, and either could be {path}"
+            if contents
+            else f"there is no file {path} here, beside the record or above it"
+        )
+        raise InputError(f"{key}: {problem}. Give its full path with --set {key}=PATH.")
+    (found,) = contents.values()
+    if entry:
+        warnings.append(f"{key}: {found} has changed since the record was made.")
+    return found

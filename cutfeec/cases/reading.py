@@ -1,0 +1,118 @@
+"""From a case file, a record or a mapping, with overrides, to a checked case."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from cutfeec.cases.case import Case, Settings
+from cutfeec.cases.keys import Place, SectionOf, Stage, declared_keys, keys_of
+from cutfeec.cases.provenance import as_record, recorded_file
+from cutfeec.errors import InputError, suggestion
+from cutfeec.io.documents import canonical, canonical_tree, parse_document, read_document, section
+from cutfeec.problems.equations import equations
+
+_DECLARED = dict(declared_keys(Case))
+
+
+def option_names() -> list[str]:
+    return list(dict.fromkeys(name for kind in equations().values() for name in kind.options))
+
+
+def key_names() -> list[str]:
+    """Every key that a case file may hold, with dots between its levels."""
+    return [name for name in _DECLARED if name != "options"] + option_names()
+
+
+def parse_overrides(assignments: list[str]) -> dict[str, Any]:
+    """Turn KEY=VALUE texts into a mapping; values are YAML."""
+    overrides = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set {assignment}: write KEY=VALUE, as in mesh.cells=52.")
+        plain = text.lstrip()[:1] not in "[{'\"" and text.strip().lower() not in ("null", "~")
+        overrides[key] = text.strip() if plain else parse_document(text, f"--set {key}")
+    return overrides
+
+
+def read_case(
+    case: str | Path | Mapping[str, Any],
+    overrides: Mapping[str, Any] | None = None,
+    folder: Path = Path(),
+    *,
+    for_spectrum: bool = False,
+) -> Case:
+    """From a case file or a record; or from a mapping, whose paths are relative to `folder`."""
+    folder = folder if isinstance(case, Mapping) else Path(case).parent
+    locate: Callable[[Path, str], Path] = partial(_beside, folder)
+    changes = {".".join(map(canonical, k.split("."))): v for k, v in (overrides or {}).items()}
+    warnings: list[str] = []
+    if record := as_record(case):
+        tree = canonical_tree(record["case"])
+        locate = partial(recorded_file, record, folder, warnings)
+        if changes.keys() & {"order", "family"} and "domain.geometry_order" not in changes:
+            warnings.append(
+                "A record fixes `domain.geometry_order` and `stabilisation.weights`, so they have "
+                "not followed the new order. Set each to null to get its default."
+            )
+    else:
+        tree = canonical_tree(case) if isinstance(case, Mapping) else read_document(Path(case))
+    for key, value in changes.items():
+        _override(tree, key, canonical_tree(value, key))
+    checked = _read(Place(tree, locate, for_spectrum=for_spectrum, warnings=warnings))
+    checked.equation()
+    return replace(checked, warnings=tuple(warnings))
+
+
+def restored(settings: Settings) -> Case:
+    """The inverse of `Case.settings`. The keys of later stages are unset, so none can use them."""
+    last = max(key.stage for name, key in keys_of(Case).items() if name in settings)
+    return _read(Place(settings, partial(_beside, Path()), Stage(last)))
+
+
+def _read(at: Place) -> Case:
+    given = section(dict(at.document), "", [name for name in key_names() if "." not in name])
+    options = {name: given.pop(name) for name in option_names() if name in given}
+    return SectionOf(Case)(given | {"options": options}, at)
+
+
+def _beside(folder: Path, path: Path, key: str) -> Path:
+    if not (found := folder / path).is_file():
+        raise InputError(f"{key}: there is no file {found}. Paths are relative to the case file.")
+    return found
+
+
+def _override(tree: Any, key: str, value: Any) -> None:
+    *parents, last = key.split(".")
+    sections = []  # the key's declared name has no step for the item of a list
+    for parent, child in zip(parents, [*parents[1:], last], strict=False):
+        sections += [] if isinstance(tree, list) else [parent]
+        step = step_into(tree, parent, key)
+        inner = tree[step] if isinstance(tree, list) else tree.get(step)
+        names_an_item = isinstance(inner, list) and (child.isdigit() or _has_sections(inner))
+        if not isinstance(inner, dict) and not names_an_item:
+            tree[step] = {}
+        tree = tree[step]
+    tree[step_into(tree, last, key)] = value
+    declared = _DECLARED.get(".".join([*sections, last]))
+    for other in declared.replaces if declared and value is not None else ():
+        tree.pop(other, None)
+
+
+def _has_sections(items: list[Any]) -> bool:
+    return any(isinstance(item, dict) for item in items)
+
+
+def step_into(tree: Any, word: str, key: str) -> Any:
+    """The index that a word of a dotted key means. A list's items go by `name` or by position."""
+    if not isinstance(tree, list):
+        return word
+    steps = {str(index): index for index in range(len(tree))}
+    for index, item in enumerate(tree):
+        if isinstance(item, dict) and "name" in item:
+            steps[canonical(item["name"])] = index
+    if word not in steps:
+        raise InputError(f"{key}: the list has no item '{word}'. {suggestion(word, steps)}")
+    return steps[word]

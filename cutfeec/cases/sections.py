@@ -1,0 +1,153 @@
+"""The keys under `mesh`, `domain` and `stabilisation`."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from cutfeec.cases import values
+from cutfeec.cases.keys import REQUIRED, Place, Stage, key
+from cutfeec.errors import InputError
+from cutfeec.geometry.cutting import REFINEMENTS
+from cutfeec.geometry.shapes import Shape
+from cutfeec.geometry.stabilisation import FACET_SETS, WEIGHTS, Stabilisation
+from cutfeec.limits import check_orders
+from cutfeec.mesh.box import box_mesh, checked_bounds
+from cutfeec.mesh.generate import size_function
+from cutfeec.mesh.simplices import Mesh
+from cutfeec.problems.discretisation import default_geometry_order
+
+_CELLS_AROUND_A_SURFACE = 32
+
+
+def mesh_in(path: Path) -> Mesh:
+    return _read(path.resolve(), "mesh", path.stat().st_mtime_ns, path.stat().st_size)
+
+
+def surface_in(path: Path) -> Shape:
+    return _read(path.resolve(), "surface", path.stat().st_mtime_ns, path.stat().st_size)
+
+
+@lru_cache(maxsize=4)
+def _read(path: Path, kind: str, _modified: int, _size: int) -> Any:
+    """Kept, because a file is read to check a case or to lay its mesh, and again to cut."""
+    if kind == "mesh":
+        from cutfeec.io.meshes import read_mesh
+
+        return read_mesh(path)
+    from cutfeec.io.surfaces import read_surface
+
+    return read_surface(path)
+
+
+def _default_generator(at: Place) -> str:
+    return "gmsh" if "size" in at.given and "cells" not in at.given else "box"
+
+
+def _default_bounds(at: Place) -> None:
+    domain = at.document.get("domain")
+    has_surface = isinstance(domain, dict) and domain.get("surface") is not None
+    if at.section.generator != "box" or not has_surface:
+        raise InputError(
+            "mesh.bounds: this key is required. Only a box mesh around a surface finds its own."
+        )
+
+
+def _bounds(value: Any, at: Place) -> tuple[tuple[float, ...], ...]:
+    return tuple(map(tuple, checked_bounds(values.numbers(value, at)).tolist()))
+
+
+def _cells(value: Any, at: Place) -> tuple[int, ...]:
+    counts, bounds = values.numbers(value, at), at.section.bounds
+    if bounds is None and isinstance(counts, list) and len(counts) != 1:
+        raise InputError("mesh.cells: with no bounds, give one number, for the longest side.")
+    return box_mesh(bounds or [[0, 1]], counts).cells
+
+
+def _size(value: Any, at: Place) -> str:
+    size_function(checked_bounds(at.section.bounds), value, at.case.parameters)
+    return str(value)
+
+
+def _is_generated(at: Place) -> bool:
+    return at.section.file is None
+
+
+@dataclass(frozen=True)
+class MeshKeys:
+    """With no `bounds` and no `file`, the one entry of `cells` is for the part's longest side."""
+
+    file: Path | None = key(values.file, replaces=("bounds", "cells", "generator", "size"))
+    generator: str | None = key(
+        values.one_of(["box", "gmsh"]), default=_default_generator, applies=_is_generated
+    )
+    bounds: tuple[tuple[float, float], ...] | None = key(
+        _bounds, default=_default_bounds, applies=_is_generated
+    )
+    cells: tuple[int, ...] | None = key(
+        _cells,
+        default=lambda at: REQUIRED if at.section.bounds else _CELLS_AROUND_A_SURFACE,
+        applies=lambda at: at.section.generator == "box",
+        replaces=("size", "file", "generator"),
+    )
+    size: str | None = key(
+        _size,
+        default=REQUIRED,
+        applies=lambda at: at.section.generator == "gmsh",
+        replaces=("cells", "file"),
+    )
+    refine: str | None = key(
+        values.one_of(REFINEMENTS),
+        Stage.CUT,
+        default=lambda at: "auto" if at.section.follows_domain else None,
+    )
+
+    @property
+    def follows_domain(self) -> bool:
+        return self.file is None and self.bounds is None
+
+    @property
+    def dimension(self) -> int:
+        if self.file:
+            return mesh_in(self.file).dimension
+        return len(self.bounds) if self.bounds else 3
+
+    @property
+    def names(self) -> dict[str, float]:
+        """`n`, the first entry of `cells`, for expressions such as `length: 1/n`."""
+        return {"n": float(self.cells[0])} if self.cells else {}
+
+
+@dataclass(frozen=True)
+class DomainKeys:
+    level_set: str | None = key(values.expression, replaces=("surface",))
+    surface: Path | None = key(values.surface_file, replaces=("level_set",))
+    geometry_order: int = key(
+        values.whole,
+        default=lambda at: default_geometry_order(at.case.dimension, at.case.order, at.case.family),
+    )
+
+    def check(self, at: Place) -> None:
+        if (self.level_set is None) == (self.surface is None):
+            raise InputError("domain: give one of level_set and surface.")
+        check_orders(at.case.dimension, 1, self.geometry_order)
+
+
+def _default_facets(at: Place) -> str:
+    """Above the lowest order, macro facets put spurious modes below the first true one."""
+    is_lowest = at.case.order == 1 and at.case.family == "trimmed"
+    return "all" if at.for_spectrum and not is_lowest else Stabilisation.facets
+
+
+@dataclass(frozen=True)
+class StabilisationKeys(Stabilisation):
+    facets: str = key(values.one_of(FACET_SETS), default=_default_facets)
+    delta: float = key(values.number_or(), default=Stabilisation.delta)
+    mu: float | str = key(values.number_or("auto"), default=Stabilisation.mu)
+    length: float | str = key(values.number_or("facet"), default=Stabilisation.length)
+    weights: str = key(
+        values.one_of(WEIGHTS), default=lambda at: "paper" if at.case.order == 1 else "taylor"
+    )
+
+    def check(self, at: Place) -> None:
+        self.__post_init__()
