@@ -1,38 +1,18 @@
 # Unfitted finite element exterior calculus: the paper's tables and figures, and studies beyond it.
 # The experiments are defined in config/config.yaml; config/README.md explains every key.
+# The rules come with the installed package (workflow/ in its repository). Add your own below.
 
-from snakemake.utils import min_version
+import cutfeec
 
-min_version("9.0")
-
-
-report: "workflow/report/workflow.rst"
+CUTFEEC_PROJECT = workflow.current_basedir  # the folder that holds config/
 
 
-include: "workflow/rules/common.smk"
-include: "workflow/rules/mesh.smk"
-include: "workflow/rules/cut.smk"
-include: "workflow/rules/assemble.smk"
-include: "workflow/rules/solve.smk"
-include: "workflow/rules/estimate.smk"
-include: "workflow/rules/tables.smk"
-include: "workflow/rules/figures.smk"
+include: cutfeec.workflow_file()
 
 
 rule all:
     """Every table and figure of the paper, and of the entries under `custom`."""
     default_target: True
     input:
-        default_targets(),
-
-
-rule studies:
-    """The experiments that go past the paper."""
-    input:
-        targets_of("studies"),
-
-
-rule scaling:
-    """The torus on ever finer meshes, with the time and memory that each takes."""
-    input:
-        scaling_targets(),
+        rules.paper.input,
+        rules.custom.input,

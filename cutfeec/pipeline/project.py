@@ -1,24 +1,29 @@
-"""`cutfeec init`: a copy of the workflow and its config."""
+"""Where the workflow's files are, and the folder that `cutfeec init` writes."""
 
 import shutil
 from pathlib import Path
 
 from cutfeec.errors import InputError
 
-_CONTENTS = ("Snakefile", "workflow", "profiles", "config")
+_USERS_OWN = ("Snakefile", "config", "profiles", "workflow/profiles")
+
+
+def packaged(name: str) -> Path:
+    """A wheel carries these files inside the package; a checkout has them beside it."""
+    package = Path(__file__).resolve().parents[1]
+    return (package / "_project" if (package / "_project").is_dir() else package.parent) / name
+
+
+def workflow_file() -> str:
+    """The path of the workflow's rules, for Snakemake's `include` and `module`."""
+    return str(packaged("workflow/main.smk"))
 
 
 def write_project(folder: Path) -> None:
-    package = Path(__file__).resolve().parents[1]
-    # A wheel carries the files inside the package; a checkout has them beside it.
-    source = package / "_project" if (package / "_project").is_dir() else package.parent
-    if taken := [name for name in _CONTENTS if (folder / name).exists()]:
+    """The config, the profiles, and a Snakefile that takes its rules from the installed package."""
+    if taken := [name for name in _USERS_OWN if (folder / name).exists()]:
         raise InputError(f"{folder} already has {', '.join(taken)}. Nothing was written.")
     folder.mkdir(parents=True, exist_ok=True)
-    for name in _CONTENTS:
-        if (source / name).is_dir():
-            shutil.copytree(
-                source / name, folder / name, ignore=shutil.ignore_patterns("__pycache__")
-            )
-        else:
-            shutil.copyfile(source / name, folder / name)
+    for name in _USERS_OWN:
+        copy = shutil.copytree if packaged(name).is_dir() else shutil.copyfile
+        copy(packaged(name), folder / name)

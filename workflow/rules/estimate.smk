@@ -1,23 +1,15 @@
 rule condition:
     """Estimate the condition number in the 1-norm."""
     input:
-        job_inputs("condition"),
+        FLOW.inputs("condition", "cut", "assemble"),
     output:
-        FILES["condition"],
+        FLOW.file("condition"),
     log:
-        log_file("condition"),
+        FLOW.log("condition"),
     group:
-        small_group("condition")
-    conda:
-        ENVIRONMENT
-    threads: 1
+        FLOW.group("condition")
     resources:
-        mem_mb=memory("condition"),
-        runtime=minutes("condition"),
-    params:
-        task="condition",
-        settings=job_settings("condition"),
-        code=CODE,
+        **FLOW.needs("condition"),
     shell:
         COMMAND
 
@@ -25,22 +17,30 @@ rule condition:
 rule constants:
     """Compute the constants of the paper's Theorems 1 and 2 for every form degree."""
     input:
-        job_inputs("constants"),
+        FLOW.inputs("constants", "cut"),
     output:
-        FILES["constants"],
+        FLOW.file("constants"),
     log:
-        log_file("constants"),
+        FLOW.log("constants"),
     group:
-        small_group("constants")
-    conda:
-        ENVIRONMENT
-    threads: 1
+        FLOW.group("constants")
     resources:
-        mem_mb=memory("constants"),
-        runtime=minutes("constants"),
-    params:
-        task="constants",
-        settings=job_settings("constants"),
-        code=CODE,
+        **FLOW.needs("constants"),
+    shell:
+        COMMAND
+
+
+rule geometry:
+    """Measure the volume of the domain and the area of its boundary."""
+    input:
+        FLOW.inputs("geometry", "cut"),
+    output:
+        FLOW.file("geometry"),
+    log:
+        FLOW.log("geometry"),
+    group:
+        FLOW.group("geometry")
+    resources:
+        **FLOW.needs("geometry"),
     shell:
         COMMAND

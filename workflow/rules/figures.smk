@@ -1,70 +1,17 @@
-rule mesh_figures:
-    """The paper's Figures 3.1 and 5.1, from a real cut."""
-    input:
-        path("background", PLAN.jobs["cut"][PLAN.illustration_cut].before["background"]),
-        path("cut", PLAN.illustration_cut),
-    output:
-        figure_outputs("active_mesh", "active_mesh", "Figures"),
-        figure_outputs("cut_path", "cut_path", "Figures"),
-    log:
-        log_file("mesh_figures", "meshes"),
-    localrule: True
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=1000,
-    params:
-        task="mesh_figure",
-        settings=lambda wildcards: json.dumps(PLAN.illustration),
-        code=ALL_CODE,
-    shell:
-        COMMAND
-
-
-rule solution_figure:
-    """The paper's Figure 8.2."""
-    input:
-        solution_inputs(finest_solve("hodge_convergence")),
-    output:
-        figure_outputs("hodge_solution", "hodge_solution", "Figures"),
-    log:
-        log_file("solution_figure", "hodge_solution"),
-    localrule: True
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=1000,
-    params:
-        task="solution_figure",
-        settings=lambda wildcards: PLAN.jobs["solve"][finest_solve("hodge_convergence")].text,
-        code=ALL_CODE,
-    shell:
-        COMMAND
-
-
 rule table_figure:
     """The figure of an experiment, drawn from its table."""
     input:
-        figure_tables,
+        FLOW.inputs("table_figure", "tables"),
     output:
-        figure_outputs("{name}", "figure", "Figures"),
+        FLOW.file("pdf"),
+        in_report(FLOW.file("png"), "figure", "Figures"),
     log:
-        log_file("table_figure"),
+        FLOW.log("table_figure"),
     wildcard_constraints:
-        name=any_of(TABLE_FIGURES),
+        name=FLOW.names_but(FLOW.names("scaling_figure"), "active_mesh|cut_path|hodge_solution"),
     localrule: True
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=1000,
     params:
-        task="table_figure",
-        settings=lambda wildcards: json.dumps({"name": wildcards.name}),
-        caption=lambda wildcards: caption_of(wildcards.name),
-        code=ALL_CODE,
+        caption=FLOW.caption,
     shell:
         COMMAND
 
@@ -72,23 +19,44 @@ rule table_figure:
 rule scaling_figure:
     """Convergence, time and memory of the scaling runs."""
     input:
-        FILES["table"],
-        FILES["cost"],
+        FLOW.inputs("scaling_figure", "tables"),
     output:
-        figure_outputs("{name}", "scaling", "Figures"),
+        FLOW.file("pdf"),
+        in_report(FLOW.file("png"), "scaling", "Figures"),
     log:
-        log_file("scaling_figure"),
+        FLOW.log("scaling_figure"),
     wildcard_constraints:
-        name=any_of(PLAN.groups["scaling"]),
+        name=FLOW.names("scaling_figure"),
     localrule: True
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=1000,
-    params:
-        task="scaling_figure",
-        settings="null",
-        code=ALL_CODE,
+    shell:
+        COMMAND
+
+
+rule mesh_figures:
+    """The paper's Figures 3.1 and 5.1, from a real cut."""
+    input:
+        FLOW.inputs("mesh_figure", "background", "cut"),
+    output:
+        FLOW.file("pdf", "active_mesh"),
+        in_report(FLOW.file("png", "active_mesh"), "active_mesh", "Figures", "active_mesh"),
+        FLOW.file("pdf", "cut_path"),
+        in_report(FLOW.file("png", "cut_path"), "cut_path", "Figures", "cut_path"),
+    log:
+        FLOW.log("mesh_figures", "meshes"),
+    localrule: True
+    shell:
+        COMMAND
+
+
+rule solution_figure:
+    """The paper's Figure 8.2."""
+    input:
+        FLOW.inputs("solution_figure", "cut", "coefficients"),
+    output:
+        FLOW.file("pdf", "hodge_solution"),
+        in_report(FLOW.file("png", "hodge_solution"), "hodge_solution", "Figures", "hodge_solution"),
+    log:
+        FLOW.log("solution_figure", "hodge_solution"),
+    localrule: True
     shell:
         COMMAND

@@ -1,24 +1,17 @@
 rule solve:
     """Integrate the data, solve, check the residual and measure the errors."""
     input:
-        job_inputs("solve"),
+        FLOW.inputs("solve", "cut", "assemble"),
     output:
-        FILES["solve"],
-        FILES["coefficients"],
+        FLOW.file("solve"),
+        FLOW.file("coefficients"),
     log:
-        log_file("solve"),
+        FLOW.log("solve"),
     group:
-        small_group("solve")
-    conda:
-        ENVIRONMENT
-    threads: job_threads("solve")
+        FLOW.group("solve")
+    threads: FLOW.threads("solve")
     resources:
-        mem_mb=memory("solve"),
-        runtime=minutes("solve"),
-    params:
-        task="solve",
-        settings=job_settings("solve"),
-        code=CODE,
+        **FLOW.needs("solve"),
     shell:
         COMMAND
 
@@ -26,45 +19,47 @@ rule solve:
 rule fields:
     """Write a solution on the physical domain for ParaView."""
     input:
-        lambda wildcards: solution_inputs(wildcards.name),
+        FLOW.inputs("fields", "cut", "coefficients"),
     output:
-        FILES["fields"],
+        FLOW.file("fields"),
     log:
-        log_file("fields"),
+        FLOW.log("fields"),
     group:
-        small_group("fields")
-    conda:
-        ENVIRONMENT
-    threads: 1
+        FLOW.group("fields")
     resources:
-        mem_mb=memory("fields"),
-        runtime=minutes("fields"),
-    params:
-        task="fields",
-        settings=job_settings("solve"),
-        code=CODE,
+        **FLOW.needs("fields"),
+    shell:
+        COMMAND
+
+
+rule spectrum:
+    """Compute the lowest eigenvalues of the Hodge Laplacian."""
+    input:
+        FLOW.inputs("spectrum", "cut", "assemble"),
+    output:
+        FLOW.file("spectrum"),
+    log:
+        FLOW.log("spectrum"),
+    group:
+        FLOW.group("spectrum")
+    resources:
+        **FLOW.needs("spectrum"),
     shell:
         COMMAND
 
 
 rule fitted:
     """The baseline: mesh the torus itself with gmsh, assemble with scikit-fem, and solve."""
+    input:
+        FLOW.inputs("fitted"),
     output:
-        FILES["fitted"],
+        FLOW.file("fitted"),
     log:
-        log_file("fitted"),
+        FLOW.log("fitted"),
     group:
-        small_group("fitted")
-    conda:
-        ENVIRONMENT
-    threads: 1
+        FLOW.group("fitted")
     resources:
-        mem_mb=memory("fitted"),
-        runtime=minutes("fitted"),
-    params:
-        task="fitted",
-        settings=job_settings("fitted"),
-        code=CODE,
+        **FLOW.needs("fitted"),
     shell:
         COMMAND
 
@@ -72,22 +67,13 @@ rule fitted:
 rule timed_solve:
     """All stages in one process, to measure its time and peak memory."""
     input:
-        job_inputs("whole", ("mesh", "file"), ("domain", "surface")),
+        FLOW.inputs("whole"),
     output:
-        FILES["whole"],
+        FLOW.file("whole"),
     log:
-        log_file("timed_solve"),
-    group:
-        small_group("whole")
-    conda:
-        ENVIRONMENT
-    threads: THREADS
+        FLOW.log("timed_solve"),
+    threads: FLOW.threads("whole")
     resources:
-        mem_mb=memory("whole"),
-        runtime=minutes("whole"),
-    params:
-        task="whole",
-        settings=job_settings("whole"),
-        code=CODE,
+        **FLOW.needs("whole"),
     shell:
         COMMAND

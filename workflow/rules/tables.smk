@@ -1,40 +1,27 @@
-rule rows:
-    """List the rows of an experiment: the settings of each, and the records behind it."""
-    output:
-        FILES["rows"],
-    log:
-        log_file("rows"),
-    localrule: True
-    threads: 1
-    resources:
-        mem_mb=200,
-    params:
-        rows=lambda wildcards: rows_of(wildcards.name),
-    run:
-        write_text(Path(output[0]), params.rows)
-
-
 rule table:
     """Gather an experiment's records, and take the rates of convergence."""
     input:
-        FILES["rows"],
-        lambda wildcards: records_of(wildcards.name),
+        FLOW.inputs("experiment_table", "records"),
     output:
-        table_output("{name}"),
+        in_report(FLOW.file("table"), "table", "Tables"),
     log:
-        log_file("table"),
+        FLOW.log("table"),
     wildcard_constraints:
-        name=any_of(PLAN.rows),
+        name=FLOW.names_but(FLOW.names("reproduction_table")),
     localrule: True
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=1000,
-    params:
-        task="experiment_table",
-        settings="null",
-        code=ALL_CODE,
+    shell:
+        COMMAND
+
+
+rule latex_table:
+    """An experiment's errors and rates, to paste into a paper."""
+    input:
+        FLOW.inputs("latex_table", "tables"),
+    output:
+        FLOW.file("latex"),
+    log:
+        FLOW.log("latex_table"),
+    localrule: True
     shell:
         COMMAND
 
@@ -42,48 +29,14 @@ rule table:
 rule reproduction_table:
     """Set the computed values beside the published ones."""
     input:
-        PUBLISHED,
-        [
-            path("table", name)
-            for name in ("hodge_convergence", "hodge_condition", "stokes_convergence")
-        ],
+        FLOW.inputs("reproduction_table", "published", "tables"),
     output:
-        table_output("reproduction", "reproduction"),
+        in_report(FLOW.file("table"), "reproduction", "Tables"),
     log:
-        log_file("reproduction_table", "reproduction"),
+        FLOW.log("reproduction_table"),
+    wildcard_constraints:
+        name=FLOW.names("reproduction_table"),
     localrule: True
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=1000,
-    params:
-        task="reproduction_table",
-        settings="null",
-        code=ALL_CODE,
-    shell:
-        COMMAND
-
-
-rule scaling_reproduction_table:
-    """Likewise for the scaling runs, which reach the authors' finest mesh."""
-    input:
-        PUBLISHED,
-        [path("table", name) for name in PLAN.groups["scaling"]],
-    output:
-        table_output("scaling_reproduction", "reproduction"),
-    log:
-        log_file("scaling_reproduction_table", "scaling"),
-    localrule: True
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=1000,
-    params:
-        task="reproduction_table",
-        settings="null",
-        code=ALL_CODE,
     shell:
         COMMAND
 
@@ -91,26 +44,12 @@ rule scaling_reproduction_table:
 rule stokes_table:
     """The paper's Table 8.1 in LaTeX."""
     input:
-        path("table", "stokes_convergence"),
+        FLOW.inputs("stokes_table", "tables"),
     output:
-        report(
-            f"{FIGURES}/stokes_table.tex",
-            "../report/stokes_table.rst",
-            "Tables",
-            labels={"table": "stokes_table"},
-        ),
+        in_report(FLOW.file("paper_latex", "stokes_table"), "stokes_table", "Tables", "Table 8.1"),
     log:
-        log_file("stokes_table", "stokes_table"),
+        FLOW.log("stokes_table", "stokes_table"),
     localrule: True
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=1000,
-    params:
-        task="stokes_table",
-        settings="null",
-        code=ALL_CODE,
     shell:
         COMMAND
 
@@ -118,20 +57,11 @@ rule stokes_table:
 rule cost_table:
     """Time and memory of the scaling runs. It depends on the machine, so is not committed."""
     input:
-        lambda wildcards: records_of(wildcards.name),
+        FLOW.inputs("cost_table", "records"),
     output:
-        FILES["cost"],
+        FLOW.file("cost"),
     log:
-        log_file("cost_table"),
+        FLOW.log("cost_table"),
     localrule: True
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=1000,
-    params:
-        task="cost_table",
-        settings="null",
-        code=ALL_CODE,
     shell:
         COMMAND

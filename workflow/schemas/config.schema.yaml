@@ -4,16 +4,14 @@ description: >
   every case, are checked by the library once the shape is right.
 type: object
 additionalProperties: false
-required: [results_folder, figures_folder, illustration, paper]
+required: [results_folder, figures_folder]
 properties:
   format: {enum: [1, "1"]}
   results_folder: {$ref: "#/$defs/folder"}
   figures_folder: {$ref: "#/$defs/folder"}
   threads: {$ref: "#/$defs/number"}
   illustration: {$ref: "#/$defs/experiment"}
-  paper:
-    $ref: "#/$defs/experiments"
-    required: [hodge_convergence, hodge_condition, stokes_convergence]
+  paper: {$ref: "#/$defs/experiments"}
   custom: {$ref: "#/$defs/experiments"}
   studies: {$ref: "#/$defs/experiments"}
   scaling: {$ref: "#/$defs/experiments"}
@@ -46,6 +44,17 @@ $defs:
           reach: {$ref: "#/$defs/number"}
           seed: {$ref: "#/$defs/number"}
       measure: {type: [string, array], items: {type: string}, minItems: 1}
+      count: {$ref: "#/$defs/number"}
+      skip_spurious: {type: [string, boolean]}
+      reference:
+        type: object
+        additionalProperties: false
+        required: [label]
+        properties:
+          label: {type: string}
+          eigenvalues: {$ref: "#/$defs/values"}
+          volume: {$ref: "#/$defs/number"}
+          area: {$ref: "#/$defs/number"}
       h: {$ref: "#/$defs/number"}
       against: {type: string}
       sweeps: {type: array, minItems: 1, items: {$ref: "#/$defs/experiment"}}

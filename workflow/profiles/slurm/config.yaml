@@ -3,11 +3,12 @@
 #   --default-resources slurm_account=NAME slurm_partition=NAME
 executor: slurm
 jobs: 100
-cores: 2  # the most that one submission asks for
 local-cores: 2  # tables and figures stay on the submitting host
 retries: 1  # the second attempt asks for twice the memory and time
 latency-wait: 60
 slurm-init-seconds-before-status-checks: 10
+resources: {small_jobs: 2}  # so many jobs of a shared submission run at once
+set-resource-scopes: {small_jobs: local}
 group-components:  # so many small jobs share a submission
   small_background: 16
   small_cut: 16
@@ -15,6 +16,7 @@ group-components:  # so many small jobs share a submission
   small_solve: 16
   small_fields: 16
   small_condition: 16
+  small_spectrum: 16
+  small_geometry: 16
   small_constants: 16
   small_fitted: 16
-  small_whole: 16

@@ -1,0 +1,10 @@
+# A 3-form on the unit ball that meets the homogeneous natural conditions.
+form_degree: 3
+domain:
+  level_set: "sqrt(x^2+y^2+z^2) - 1"
+mesh:
+  bounds: [[-1.3, 1.3], [-1.3, 1.3], [-1.3, 1.3]]
+  cells: 16
+exact:
+  eta:
+    - "(1 - (x^2+y^2+z^2))*exp(x)*cos(y)"

@@ -1,0 +1,10 @@
+# A 2-form on the unit disc that meets the homogeneous natural conditions.
+form_degree: 2
+domain:
+  level_set: "sqrt(x^2+y^2) - 1"
+mesh:
+  bounds: [[-1.3, 1.3], [-1.3, 1.3]]
+  cells: 16
+exact:
+  eta:
+    - "(1 - (x^2+y^2))*exp(x)*cos(y)"

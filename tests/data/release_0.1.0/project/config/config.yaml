@@ -1,0 +1,166 @@
+# Every experiment. README.md in this folder explains the keys; paths are relative to this folder.
+format: 1
+results_folder: results
+figures_folder: paper_figures
+threads: 2
+
+# Your own studies. Each gives results/tables/NAME.csv and paper_figures/NAME.pdf in the default target.
+custom:
+#  my_disc:
+#    case: cases/disc_k1.yaml
+#    cells: [16, 32, 64]
+#    vary: {order: [1, 2]}
+
+illustration:
+  case: cases/illustration.yaml
+
+paper:
+  hodge_convergence:
+    caption: >
+      Hodge Laplace on the torus. Left: errors for mu = 1, and dashed for mu = 10, which gives the
+      published curve. Right: condition numbers with and without the penalty.
+    case: cases/torus.yaml
+    set: {stabilisation.length: 1/n}
+    h: 1/n
+    cells: [13, 26, 52]
+    vary: {stabilisation.mu: [1, 10]}
+
+  hodge_condition:
+    case: cases/torus.yaml
+    set: {stabilisation.length: 1/n}
+    h: 1/n
+    cells: [13, 26, 52]
+    measure: [condition, unstabilised]
+
+  cut_position:
+    caption: >
+      Condition numbers as the torus moves through the mesh. A hollow marker is an estimate past
+      what double precision resolves.
+    case: cases/torus.yaml
+    set: {mesh.cells: 16, stabilisation.length: 1/8}
+    measure: [condition, unstabilised]
+    shifts:
+      # The paper's five positions.
+      - [-1/8 + 0.30/8, 0, 0]
+      - [-1/8 + 0.13/8, 0, 0]
+      - [-1/8 + 0.105/8, 0, 0]
+      - [-1/8 + 0.09/8, 0, 0]
+      - [-1/8 + 0.085/8, 0, 0]
+      # Unshifted, the torus passes through vertices, so these leave ever thinner slivers.
+      - [1e-2, 0, 0]
+      - [3e-3, 0, 0]
+      - [1e-3, 0, 0]
+      - [3e-4, 0, 0]
+    random_shifts: {count: 4, reach: 1/16, seed: 1}
+
+  stokes_convergence:
+    caption: >
+      Stokes on the ball with the stabilised load. The velocity errors for the two pressure
+      amplitudes coincide.
+    case: cases/stokes_ball.yaml
+    cells: [8, 16, 32]
+    vary:
+      load: [stabilised, physical, stabilised_gradient]
+      parameters.lambda: [1, 1e5]
+
+  mesh_comparison:
+    caption: >
+      The torus problem on three kinds of background mesh, and by fitted finite elements on a mesh
+      of the torus itself.
+    case: cases/torus.yaml
+    sweeps:
+      - label: unfitted, box
+        set: {stabilisation.length: 1/n}
+        cells: [13, 26, 52]
+      - label: unfitted, unstructured
+        set: {mesh.generator: gmsh, mesh.bounds: [[-0.8, 0.8], [-0.8, 0.8], [-0.3, 0.3]]}
+        sizes: [0.13, 0.075, 0.045]
+      - label: unfitted, graded
+        set: {mesh.generator: gmsh, mesh.bounds: [[-0.8, 0.8], [-0.8, 0.8], [-0.3, 0.3]]}
+        # Ten times finer at the inner equator, where the solution is steepest, than far from it.
+        sizes:
+          - "0.035 + 0.42*sqrt((sqrt(x^2 + y^2) - 0.25)^2 + z^2)"
+          - "0.02 + 0.24*sqrt((sqrt(x^2 + y^2) - 0.25)^2 + z^2)"
+          - "0.012 + 0.144*sqrt((sqrt(x^2 + y^2) - 0.25)^2 + z^2)"
+    fitted_torus:
+      label: fitted, scikit-fem
+      major_radius: 0.5
+      minor_radius: 0.25
+      sizes: [0.11, 0.065, 0.04]
+
+studies:
+  convergence_2d:
+    caption: Every form degree on the unit disc, with homogeneous natural conditions.
+    case: [cases/disc_k0.yaml, cases/disc_k1.yaml, cases/disc_k2.yaml]
+    cells: [32, 64, 128]
+    vary: {family: [trimmed, full], order: [1, 2, 3]}
+
+  convergence_3d:
+    caption: Every form degree on the unit ball, with homogeneous natural conditions.
+    case: [cases/ball_k0.yaml, cases/ball_k1.yaml, cases/ball_k2.yaml, cases/ball_k3.yaml]
+    sweeps:
+      - {set: {order: 1}, cells: [12, 24, 36]}
+      - {set: {order: 2}, cells: [10, 16, 22]}
+      - {set: {order: 1, family: full}, cells: [10, 16, 22]}
+      - {set: {order: 2, family: full}, cells: [7, 10, 14, 16]}
+
+  convergence_4d:
+    caption: Every form degree on the unit ball in four dimensions, at lowest order.
+    case:
+      - cases/ball4d_k0.yaml
+      - cases/ball4d_k1.yaml
+      - cases/ball4d_k2.yaml
+      - cases/ball4d_k3.yaml
+      - cases/ball4d_k4.yaml
+    cells: [5, 8, 12]
+
+  penalty_weights:
+    caption: The paper's weights against Taylor's, on the torus at orders 1 to 3.
+    case: cases/torus.yaml
+    cells: 13
+    vary: {stabilisation.weights: [paper, taylor], order: [1, 2, 3]}
+    against: order
+    measure: [errors, condition]
+
+  penalty_parameters:
+    caption: Errors and condition numbers on the torus against mu, and against delta.
+    case: cases/torus.yaml
+    measure: [errors, condition]
+    sweeps:
+      - cells: 16
+        vary: {order: [1, 2], stabilisation.mu: [1e-4, 1e-3, 1e-2, 0.1, 1, 10]}
+        against: mu
+      - cells: 16
+        vary: {order: [1, 2], stabilisation.delta: [0.01, 0.05, 0.25, 0.5, 1]}
+        against: delta
+
+  norm_equivalence: &theorem
+    caption: The two constants of Theorem 1, against the cut position and the mesh size.
+    measure: norm_equivalence
+    vary: {stabilisation.facets: [macro, all, none], order: [1, 2]}
+    sweeps:
+      # With no shift the boundary passes through vertices, so small shifts leave thin slivers.
+      - case: cases/disc_k0.yaml
+        set: {mesh.bounds: [[-1.5, 1.5], [-1.5, 1.5]], mesh.cells: 24}
+        shifts: [[3e-2, 1.1e-2], [3e-3, 1.1e-3], [3e-4, 1.1e-4], [3e-5, 1.1e-5]]
+        random_shifts: {count: 3, reach: 1.5/n, seed: 2}
+      - case: cases/disc_k0.yaml
+        cells: [12, 24, 48]
+      - case: cases/ball_k0.yaml
+        set: {mesh.bounds: [[-1.5, 1.5], [-1.5, 1.5], [-1.5, 1.5]], mesh.cells: 9}
+        shifts: [[3e-2, 1.1e-2, 7e-3], [3e-3, 1.1e-3, 7e-4], [3e-4, 1.1e-4, 7e-5]]
+        random_shifts: {count: 2, reach: 1.5/n, seed: 3}
+      - case: cases/ball_k0.yaml
+        cells: [6, 8, 11]
+
+  poincare:
+    <<: *theorem
+    caption: The discrete Poincare constant of Theorem 2, against the cut position and the mesh size.
+    measure: poincare
+
+scaling:
+  scaling:
+    case: cases/torus.yaml
+    set: {stabilisation.length: 1/n, stabilisation.mu: 10}
+    h: 1/n
+    cells: [26, 52, 104, 208]

@@ -1,0 +1,35 @@
+# The coarsest levels, for a quick check:  snakemake --cores 2 --configfile config/tiny.yaml
+# These keys are laid over config.yaml; an empty value removes one.
+results_folder: results/tiny
+figures_folder: results/tiny/figures
+
+paper:
+  hodge_convergence: {cells: [13, 16]}
+  hodge_condition: {cells: [13]}
+  cut_position:
+    shifts: [[-1/8 + 0.105/8, 0, 0], [3e-4, 0, 0]]
+    random_shifts:
+  stokes_convergence: {cells: [8], vary: {load: [stabilised, physical]}}
+  mesh_comparison:
+    sweeps:
+      - {label: box, set: {stabilisation.length: 1/n}, cells: [13, 16]}
+      - label: unstructured
+        set: {mesh.generator: gmsh, mesh.bounds: [[-0.8, 0.8], [-0.8, 0.8], [-0.3, 0.3]]}
+        sizes: [0.13]
+    fitted_torus: {sizes: [0.12]}
+
+studies:
+  convergence_2d: {case: cases/disc_k1.yaml, cells: [12, 24], vary: {family: [trimmed], order: [2]}}
+  convergence_3d:
+  convergence_4d:
+  penalty_weights:
+  penalty_parameters:
+    case: cases/disc_k1.yaml
+    sweeps: [{vary: {stabilisation.mu: [0.1, 1]}, against: mu}]
+  norm_equivalence: &theorem
+    vary: {stabilisation.facets: [macro, none], order: [1]}
+    sweeps: [{case: cases/disc_k0.yaml, set: {mesh.cells: 13}, shifts: [[1e-2, 0], [1e-4, 0]]}]
+  poincare: *theorem
+
+scaling:
+  scaling: {cells: [13, 16]}

@@ -1,0 +1,41 @@
+# background -> cut -> assemble -> solve, condition, spectrum -> table -> figure
+# A rule's first input is its ticket, which holds its settings: see cutfeec/pipeline/tickets.py.
+
+from snakemake.utils import min_version
+
+min_version("9.0")
+
+
+report: "report/workflow.rst"
+
+
+include: "rules/common.smk"
+include: "rules/discretise.smk"
+include: "rules/solve.smk"
+include: "rules/estimate.smk"
+include: "rules/tables.smk"
+include: "rules/figures.smk"
+
+
+rule paper:
+    """Every table and figure of the paper."""
+    input:
+        FLOW.targets("paper"),
+
+
+rule custom:
+    """The experiments under `custom` in the config."""
+    input:
+        FLOW.targets("custom"),
+
+
+rule studies:
+    """The experiments that go past the paper."""
+    input:
+        FLOW.targets("studies"),
+
+
+rule scaling:
+    """The torus on ever finer meshes, with the time and memory that each takes."""
+    input:
+        FLOW.targets("scaling"),
