@@ -97,3 +97,18 @@ def slotted_block(folder, seed=0):
     triangles = [("triangle", mesh.tri_verts.astype(int))]
     meshio.write_points_cells(folder / "block.off", mesh.vert_properties, triangles)
     return cf.read_surface(folder / "block.off")
+
+
+def eigenvalue_table():
+    """Made-up eigenvalues of two domains, whose errors are h^(2 order)."""
+    import pandas as pd
+
+    rows = [
+        {"dimension": 2, "form_degree": 0, "label": label, "order": order, "h": h, "mode": mode}
+        | {"eigenvalue": scale * mode * (1 + h ** (2 * order)), "kind": "coexact"}
+        | {"spurious": mode == 3, "reference": scale * mode, "reference_label": "Dauge"}
+        | {"relative_difference": h ** (2 * order), "unknowns": round(order / h**2)}
+        for label, scale in (("square", 1), ("slit", 0.7))
+        for order, h, mode in itertools.product((1, 2), (0.4, 0.2, 0.1), (1, 2, 3))
+    ]
+    return pd.DataFrame(rows)

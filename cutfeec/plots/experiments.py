@@ -1,6 +1,5 @@
 """The figure of any experiment, chosen from the columns of its table."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,13 +9,20 @@ from matplotlib.figure import Figure
 
 from cutfeec.plots import style
 from cutfeec.plots.conditions import draw_conditions
-from cutfeec.plots.series import SYMBOLS, series, varied_settings
+from cutfeec.plots.series import MEASURES, SYMBOLS, series, varied_settings
+from cutfeec.plots.slopes import draw_slopes
+from cutfeec.plots.spectra import spectrum_figure
 from cutfeec.plots.style import literal, panels, series_style
 
 _CONSTANT_LABELS = {
     "constant_lower": r"min $\Vert u\Vert_s\,/\,\Vert u\Vert_{\Omega_h}$",
     "constant_upper": r"max $\Vert u\Vert_s\,/\,\Vert u\Vert_{\Omega_h}$",
     "constant_poincare": r"max $\Vert u\Vert_s\,/\,\Vert \mathrm{d}u\Vert_s$",
+}
+_FACET_LOOKS: dict[str, dict[str, Any]] = {
+    "macro": {"markerfacecolor": None, "markersize": 4},
+    "all": {"markerfacecolor": "none", "markersize": 7, "linestyle": "--"},
+    "none": {"markerfacecolor": "none", "markersize": 5, "linestyle": ":"},
 }
 _X_LABELS = {
     "h": "$h$",
@@ -27,21 +33,24 @@ _X_LABELS = {
 
 
 def experiment_figure(table: pd.DataFrame) -> Figure:
+    if "eigenvalue" in table:
+        return spectrum_figure(table)
     table = table.assign(x_column=_x_columns(table))
     if any(column in table for column in _CONSTANT_LABELS):
         return _constants_figure(table)
     quantities = {
         f"{kind}_{name}": label(name)
         for kind, label in (("error", style.error_label), ("norm", style.norm_label))
-        for name in SYMBOLS
+        for name in (*SYMBOLS, *MEASURES)
         if f"{kind}_{name}" in table
     }
     if "condition_stabilised" in table or "condition_unstabilised" in table:
         quantities["condition"] = style.CONDITION_LABEL
+    quantities = quantities or {name: name for name in MEASURES if name in table}
     rows = list(table.groupby(["x_column", "dimension", "form_degree"], sort=False))
     lone = len(rows) * len(quantities) == 1
     figure, grid = panels(len(rows), len(quantities), *((5.6, 4.2) if lone else (3.1, 2.9)))
-    looks: dict[str, dict[str, Any]] = {}
+    looks = style.Looks()
     titled = len(table.groupby(["dimension", "form_degree"])) > 1
     for row_axes, ((x, n, k), part) in zip(grid, rows, strict=True):
         for axes, (column, label) in zip(row_axes, quantities.items(), strict=True):
@@ -63,23 +72,16 @@ def _x_columns(table: pd.DataFrame) -> pd.Series:
     return table["against"].fillna(chosen) if "against" in table else chosen
 
 
-def _series(table: pd.DataFrame, x: str) -> Iterator[tuple[str, pd.DataFrame]]:
-    keys = [key for key in varied_settings(table) if key != x]
-    for label, rows in series(table, keys):
-        yield literal(label), rows.sort_values(x)
-
-
-def _draw_panel(
-    axes: Axes, table: pd.DataFrame, x: str, column: str, looks: dict[str, dict[str, Any]]
-) -> None:
-    joined = x != "min_cut_fraction"
+def _draw_panel(axes: Axes, table: pd.DataFrame, x: str, column: str, looks: style.Looks) -> None:
+    joined, keys = x != "min_cut_fraction", [key for key in varied_settings(table) if key != x]
+    curves = [(literal(label), rows.sort_values(x)) for label, rows in series(table, keys)]
     if table[x].dtype.kind not in "if" or (table[x] <= 0).any():
         axes.set_xscale("linear")
     elif joined:
         style.tick_at(axes, table[x])
     if column == "condition":
         if "condition_unstabilised" in table:
-            for _, rows in _series(table, x):
+            for _, rows in curves:
                 draw_conditions(axes, rows, x, joined)
             return
         column = "condition_stabilised"
@@ -88,26 +90,12 @@ def _draw_panel(
         return
     if not (table[column] > 0).any():
         axes.set_yscale("linear")
-    for label, rows in _series(table, x):
-        look = looks.setdefault(label, series_style(len(looks)))
+    for label, rows in curves:
+        look: dict[str, Any] = looks.of(rows, keys) | ({} if joined else {"linestyle": "none"})
         positions = rows[x] if rows[x].dtype.kind in "if" else rows[x].map(literal)
-        axes.plot(
-            positions,
-            rows[column],
-            label=label or None,
-            linestyle="-" if joined else "none",
-            **look,
-        )
+        axes.plot(positions, rows[column], label=label or None, **look)
     if x == "h" and column.startswith("error_"):
-        _draw_slopes(axes, table, column)
-
-
-def _draw_slopes(axes: Axes, table: pd.DataFrame, column: str) -> None:
-    """The order that theory expects of each series, just below the best series of that order."""
-    gains = (table["family"] == "full") & (column not in ("error_d_eta", "error_curl_u"))
-    for order, rows in table.groupby(table["order"] + gains):
-        lowest = (rows[column] * (rows["h"].min() / rows["h"]) ** order).min()
-        style.slope(axes, rows["h"], 0.5 * lowest, order)
+        draw_slopes(axes)
 
 
 def _constants_figure(table: pd.DataFrame) -> Figure:
@@ -118,8 +106,7 @@ def _constants_figure(table: pd.DataFrame) -> Figure:
         for axes, (column, x) in zip(row_axes, columns, strict=True):
             shown = part[part["x_column"] == x].sort_values(x)
             for (facets, k), line in shown.groupby(["facets", "form_degree"]):
-                look = series_style(k) | {"linestyle": {"macro": "-", "all": "--"}.get(facets, ":")}
-                look |= {"markerfacecolor": "white"} if facets == "none" else {}
+                look = series_style(k) | _FACET_LOOKS[facets]
                 axes.plot(
                     line[x],
                     line[column].astype(float),

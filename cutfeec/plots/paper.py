@@ -1,5 +1,7 @@
 """The figures of the paper, and those that compare with it."""
 
+from fractions import Fraction
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -7,16 +9,9 @@ from matplotlib.figure import Figure
 
 from cutfeec.plots import style
 from cutfeec.plots.conditions import draw_conditions
-from cutfeec.plots.style import (
-    BLUE,
-    RED,
-    error_label,
-    literal,
-    panels,
-    series_style,
-    slope,
-    tick_at,
-)
+from cutfeec.plots.series import plain
+from cutfeec.plots.slopes import draw_slopes
+from cutfeec.plots.style import BLUE, RED, error_label, literal, panels, series_style, tick_at
 
 _HODGE = ("sigma", "d_sigma", "eta", "d_eta")
 _L2_ERROR = r"$L^2(\Omega)$ error"
@@ -30,11 +25,9 @@ def _draw_hodge_errors(axes: Axes, table: pd.DataFrame) -> None:
             look = {"linestyle": "--", "alpha": 0.4} if position else {"label": error_label(name)}
             axes.plot(rows["h"], rows[f"error_{name}"], **series_style(index), **look)
         if position:
-            axes.plot([], [], color="0.6", linestyle="--", label=rf"$\mu = {mu:g}$")
-    finest = table[table["h"] == table["h"].min()][[f"error_{name}" for name in names]].to_numpy()
-    slope(axes, table["h"], 0.5 * finest.max(axis=1).min(), 1)
-    slope(axes, table["h"], 0.4 * finest.min(), 2)
-    axes.set(xlabel="$h$", ylabel=_L2_ERROR, title=rf"errors, $\mu = {table['mu'].min():g}$")
+            axes.plot([], [], color="0.6", linestyle="--", label=rf"$\mu$ = {plain(mu)}")
+    draw_slopes(axes, main=len(names))
+    axes.set(xlabel="$h$", ylabel=_L2_ERROR, title=rf"errors, $\mu$ = {plain(table['mu'].min())}")
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=3, columnspacing=1)
     tick_at(axes, table["h"])
 
@@ -43,7 +36,7 @@ def hodge_convergence(errors: pd.DataFrame, conditions: pd.DataFrame) -> Figure:
     figure, ((left, right),) = panels(1, 2, 3.9, 4.3)
     _draw_hodge_errors(left, errors)
     draw_conditions(right, conditions, "h", joined=True)
-    slope(right, conditions["h"], 0.3 * conditions["condition_stabilised"].max(), -3)
+    draw_slopes(right, main=1)
     right.set(xlabel="$h$", title="conditioning")
     right.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=2)
     tick_at(right, conditions["h"])
@@ -64,8 +57,7 @@ def stokes_convergence(table: pd.DataFrame) -> Figure:
         for name, marker in zip(("u", "curl_u", "p"), "os^", strict=True):
             label = rf"{error_label(name)}, $\lambda = {amplitude:g}$"
             axes.plot(rows["h"], rows[f"error_{name}"], marker=marker, label=label, **look)
-    slope(axes, table["h"], 0.4 * table["error_u"].min(), 1)
-    slope(axes, table["h"], 20 * table["error_curl_u"].min(), 2)
+    draw_slopes(axes)
     axes.set(xlabel="$h$", ylabel=_L2_ERROR, title=f"{load.replace('_', ' ')} load")
     tick_at(axes, table["h"])
     figure.legend(loc="outside right center")
@@ -104,8 +96,7 @@ def mesh_comparison(table: pd.DataFrame) -> Figure:
                 label=literal(label),
                 **series_style(index),
             )
-        lowest = (errors * (unknowns / unknowns.min()) ** (1 / 3)).min()
-        slope(axes, unknowns, 0.7 * lowest, -1 / 3, "$N^{-1/3}$")
+        draw_slopes(axes, lambda order: f"$N^{{{-Fraction(order) / 3}}}$", h_power=-1 / 3)
         axes.set(xlabel="unknowns $N$", ylabel=error_label(name))
     style.shared_legend(figure, 2)
     return figure
@@ -118,11 +109,11 @@ def scaling(errors: pd.DataFrame, costs: pd.DataFrame) -> Figure:
     for index, stage in enumerate(("total", "cut", "assemble", "solve", "errors")):
         middle.plot(unknowns, costs[f"seconds_{stage}"], label=stage, **series_style(index))
     right.plot(unknowns, costs["peak_megabytes"], **series_style(0))
-    for axes, column in ((middle, "seconds_total"), (right, "peak_megabytes")):
-        large = unknowns[unknowns >= unknowns.max() / 100]
-        slope(axes, large, 2 * costs[column].max() * large.min() / large.max(), 1, " ")
-        axes.set_xlabel("unknowns")
-    middle.set(ylabel="seconds", title="time (dotted: linear)")
-    right.set(ylabel="megabytes", title="peak memory (dotted: linear)")
+    for axes in (middle, right):
+        draw_slopes(
+            axes, lambda order: f"$N^{{{-order:g}}}$".replace("^{1}", ""), h_power=-1, main=1
+        )
+    middle.set(xlabel="unknowns $N$", ylabel="seconds", title="time")
+    right.set(xlabel="unknowns $N$", ylabel="megabytes", title="peak memory")
     middle.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=3)
     return figure

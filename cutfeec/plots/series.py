@@ -13,6 +13,7 @@ SYMBOLS = {
     "curl_u": r"\mathrm{curl}\,u",
     "p": "p",
 }
+MEASURES = ("volume", "area")
 _MEASURED = (
     "error_", "norm_", "rate_", "condition_", "constant_", "shift_", "stabilised_", "unstabilised_",
 )  # fmt: skip
@@ -20,6 +21,7 @@ _NOT_SETTINGS = {
     "cells", "h", "size", "file", "bounds", "spacing", "vertices", "edges", "active_cells",
     "cut_cells", "min_cut_fraction", "volume", "unknowns", "run", "warnings", "against", "x_column",
     "mode", "eigenvalue", "kind", "reference", "relative_difference", "spurious",
+    "reference_label", "area",
 }  # fmt: skip
 
 

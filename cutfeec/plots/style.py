@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
-import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 
 from cutfeec.io.files import atomic
-from cutfeec.plots.series import SYMBOLS
+from cutfeec.plots.series import MEASURES, SYMBOLS
 
 # Okabe and Ito's palette, which survives colour blindness. Markers differ too.
 BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
@@ -24,6 +24,8 @@ BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
 )
 COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, "#000000")
 MARKERS = "os^Dv<>P"
+_HOLLOW: dict[str, Any] = {"markerfacecolor": "none", "markersize": 6.5}
+_DASHES = ("-", "--", "-.")
 STYLE: dict[Any, Any] = {
     "font.size": 10,
     "font.family": "serif",
@@ -45,6 +47,8 @@ def styled() -> Any:
 
 
 def error_label(name: str) -> str:
+    if name in MEASURES:
+        return f"error of the {name}"
     return rf"$\Vert {SYMBOLS[name]} - {SYMBOLS[name]}_h\Vert$"
 
 
@@ -58,7 +62,28 @@ def literal(text: object) -> str:
 
 
 def series_style(index: int) -> dict[str, Any]:
-    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+    """All but the first have hollow markers, so that where curves coincide each still shows."""
+    look = {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+    return look | _HOLLOW if index else look
+
+
+class Looks:
+    """The styles of a figure's series. An order and a family look the same in every figure."""
+
+    def __init__(self) -> None:
+        self._seen: dict[str, int] = {}
+
+    def of(self, rows: pd.DataFrame, keys: Sequence[str]) -> dict[str, Any]:
+        """For a series that the settings `keys` tell from the others."""
+        first = rows.iloc[0]
+        orders = [key for key in ("order", "geometry_order") if key in keys] or ["order"]
+        if set(keys) <= {orders[0], "family"} and pd.notna(first.get(orders[0])):
+            look = series_style(int(first[orders[0]]) - 1)
+            if first.get("family") == "full":
+                return look | _HOLLOW | {"linestyle": "--", "markersize": 8, "zorder": 2.1}
+            return {"color": look["color"], "marker": look["marker"]}
+        index = self._seen.setdefault(repr(first[list(keys)].tolist()), len(self._seen))
+        return series_style(index) | {"linestyle": _DASHES[index % len(_DASHES)]}
 
 
 def panels(rows: int, columns: int, width: float = 3.6, height: float = 3.2) -> tuple[Figure, Any]:
@@ -81,19 +106,6 @@ def tick_at(axes: Axes, values: Iterable[float]) -> None:
     axes.xaxis.set_major_locator(FixedLocator(ticks))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.3g}"))
     axes.xaxis.set_minor_locator(NullLocator())
-
-
-def slope(axes: Axes, x: Sequence[float], start: float, order: float, label: str = "") -> None:
-    """A reference line of this slope over the range of x, through (smallest x, start)."""
-    ends = np.array([min(x), max(x)])
-    if ends[0] == ends[1] or not start > 0:
-        return
-    heights = start * (ends / ends[0]) ** order
-    axes.plot(ends, heights, color="0.45", linestyle=":", linewidth=1)
-    text = label or ("$h$" if order == 1 else f"$h^{{{order:g}}}$")
-    middle = (np.sqrt(ends.prod()), np.sqrt(heights.prod()))
-    offset = (3, -11) if order > 0 else (-16, -11)
-    axes.annotate(text, middle, xytext=offset, textcoords="offset points", color="0.3", fontsize=9)
 
 
 def shared_legend(figure: Figure, columns: int = 4) -> None:
