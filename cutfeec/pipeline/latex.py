@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cutfeec.plots.series import SYMBOLS, plain, series, varied_settings
+from cutfeec.plots.series import MEASURES, SYMBOLS, plain, series, varied_settings
 
 Column = tuple[str, str, Callable[[Any], str]]  # its name in the CSV, its heading, its format
 _SPECIAL = {c: f"\\{c}" for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}",
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}",
 }  # fmt: skip
+_PAGE_LINES = 52  # so many fit on a page of the article class, under the headings
 _HEADINGS = {"mu": r"$\mu$", "delta": r"$\delta$", "lambda": r"$\lambda$"}
 
 
@@ -24,7 +25,10 @@ def escaped(text: object) -> str:
 
 def errors_and_rates(table: pd.DataFrame) -> str:
     """One tabular for each dimension and form degree, with a block of rows for each series."""
-    lines = ["% Errors are L2 norms over the domain. A rate is the order in h since the row above."]
+    lines = [
+        "% N counts the unknowns, and norms are L2 over the domain.",
+        "% A rate is the order in h since the row above.",
+    ]
     parts = table.groupby(["dimension", "form_degree"], sort=False)
     for (n, k), part in parts:
         lines += _tabular(part, f"{n}D, $k = {k}$" if len(parts) > 1 else "")
@@ -38,35 +42,60 @@ def _tabular(table: pd.DataFrame, title: str) -> list[str]:
     if all(rows["h"].nunique() == 1 for _, rows in blocks):  # no series refines the mesh
         blocks = [("", table)]
         columns = [(key, _HEADINGS.get(key, escaped(key)), escaped) for key in keys] + columns
-    across = rf"\multicolumn{{{len(columns)}}}"
-    lines = [r"{\small\setlength{\tabcolsep}{4pt}", rf"\begin{{tabular}}{{{'r' * len(columns)}}}"]
-    lines += [rf"{across}{{c}}{{{title}}} \\"] if title else []
-    lines += [r"\hline", " & ".join(heading for _, heading, _ in columns) + r" \\"]
+    if table["h"].nunique() == 1 and len(columns) > 1:
+        columns = [column for column in columns if column[0] != "h"]
+        title = ", ".join(filter(None, [title, f"$h = {table['h'].iloc[0]:.4g}$"]))
+    across, bodies = rf"\multicolumn{{{len(columns)}}}", [list[str]()]
     for label, rows in blocks:
-        lines += [r"\hline"] + (
-            [rf"{across}{{l}}{{\emph{{{escaped(label)}}}}} \\"] if label else []
-        )
-        for row in rows.to_dict("records"):
-            entries = ["--" if pd.isna(row[name]) else show(row[name]) for name, _, show in columns]
-            lines.append(" & ".join(entries) + r" \\")
-    return [*lines, r"\hline", r"\end{tabular}}", ""]
+        heading = [rf"{across}{{l}}{{\emph{{{escaped(label)}}}}} \\"] if label else []
+        lines = [_row(row, columns) for row in rows.to_dict("records")]
+        for start in range(0, len(lines), _PAGE_LINES - 2):
+            block = [r"\hline", *heading, *lines[start : start + _PAGE_LINES - 2]]
+            if len(bodies[-1]) + len(block) > _PAGE_LINES:
+                bodies.append([])
+            bodies[-1] += block
+    head = [
+        r"\noindent{\footnotesize\setlength{\tabcolsep}{3pt}%",
+        rf"\begin{{tabular}}{{{'r' * len(columns)}}}",
+        *([rf"{across}{{c}}{{{title}}} \\"] if title else []),
+        r"\hline",
+        " & ".join(heading for _, heading, _ in columns) + r" \\",
+    ]
+    foot = [r"\hline", r"\end{tabular}}\par\medskip", ""]
+    return [line for body in bodies for line in (*head, *body, *foot)]
+
+
+def _row(row: dict[Any, Any], columns: list[Column]) -> str:
+    entries = ["--" if pd.isna(row[name]) else show(row[name]) for name, _, show in columns]
+    return " & ".join(entries) + r" \\"
 
 
 def _columns(table: pd.DataFrame) -> list[Column]:
     columns: list[Column] = [("h", "$h$", "{:.4g}".format)]
-    columns.append(("unknowns", "unknowns", lambda count: f"{count:,.0f}".replace(",", r"\,")))
+    columns.append(("unknowns", "$N$", lambda count: f"{count:,.0f}".replace(",", r"\,")))
     for name, symbol in SYMBOLS.items():
         columns += [
             (f"error_{name}", rf"$\|{symbol}-{symbol}_h\|$", _scientific),
             (f"rate_{name}", "rate", "${:.2f}$".format),
             (f"norm_{name}", rf"$\|{symbol}_h\|$", "{:.6g}".format),
         ]
+    for name in MEASURES if "area" in table else ():
+        columns += [
+            (name, name, "{:.10g}".format),
+            (f"error_{name}", "error", _scientific),
+            (f"rate_{name}", "rate", "${:.2f}$".format),
+        ]
     columns += [
         ("condition_stabilised", "condition", _scientific),
+        ("constant_lower", "lower", _scientific),
+        ("constant_upper", "upper", "{:.4g}".format),
+        ("constant_poincare", r"Poincar\'e", "{:.4g}".format),
         ("mode", "mode", escaped),
+        ("kind", "kind", escaped),
+        ("spurious", "spurious", lambda flag: "yes" if flag else ""),
         ("eigenvalue", "eigenvalue", "{:.6g}".format),
         ("reference", "reference", "{:.6g}".format),
-        ("relative_difference", "relative difference", _scientific),
+        ("relative_difference", "rel.\\ difference", _scientific),
     ]
     return [column for column in columns if column[0] in table and table[column[0]].notna().any()]
 
