@@ -19,14 +19,12 @@ ROUND_OFF = 1e-12  # relative to the size of a cell
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
-    """Patches (`layout`) in physical space: corners (m, n, n), bulge (m, modes, n).
+class Bent:
+    """Patches in physical space: corners (m, n, n), bulge (m, modes, n).
 
     `size` (m,) is the diameter of each patch's simplex, `slope` (m, n) the level set's gradient.
     """
 
-    layout: Clipped
-    crossings: Floats
     corners: Floats
     bulge: Floats
     size: Floats
@@ -35,6 +33,14 @@ class Fit:
     def points(self, xi: Floats, order: int) -> Floats:
         """(m, Q, n) at barycentric points (n, Q) of the patches."""
         return xi.T @ self.corners + bulges.bulge_modes(xi, order).T @ self.bulge
+
+
+@dataclass(frozen=True, eq=False)
+class Fit(Bent):
+    """The patches of a `layout`, with the crossings on the edges of its simplices."""
+
+    layout: Clipped
+    crossings: Floats
 
 
 def evaluate(level_set: PointFunction, points: Floats) -> Floats:
@@ -58,23 +64,28 @@ def fit_patches(
     ends = layout.positions(corners, crossings)
     size = diameters(corners)[layout.source]
     bulge = np.zeros((len(ends), bulges.mode_count(n, order), n))
-    fit = Fit(layout, crossings, ends, bulge, size, _gradient(level_set, ends.mean(axis=1), size))
+    fit = Fit(ends, bulge, size, gradient(level_set, ends.mean(axis=1), size), layout, crossings)
     for edge, (a, b) in enumerate(bulges.patch_edges(n)):
         planes = _facet_normals(layout, corners, a, b)
         modes = _bend_edge(level_set, ends[:, [a, b]], planes, order)
         if straight is not None:
             modes[straight[:, edge]] = 0
         bulge[:, edge * (order - 1) : (edge + 1) * (order - 1)] = modes
-    if n == 3 and order >= 3:
-        bubbles = bulge[:, 3 * (order - 1) :]
-        bubbles += _bend_interior(level_set, fit, order)
-        bubbles += _balance(level_set, fit, order)
-        if straight is not None:
-            bubbles[straight.any(axis=1)] = 0
+    bend_interiors(level_set, fit, order)
+    if straight is not None:
+        bulge[straight.any(axis=1), len(bulges.patch_edges(n)) * (order - 1) :] = 0
     return fit
 
 
-def misfit(level_set: PointFunction, fit: Fit, order: int) -> Floats:
+def bend_interiors(level_set: PointFunction, fit: Bent, order: int) -> None:
+    """Set the bubble modes of patches whose edges are bent."""
+    if fit.corners.shape[-1] == 3 and order >= 3:
+        bubbles = fit.bulge[:, 3 * (order - 1) :]
+        bubbles += _bend_interior(level_set, fit, order)
+        bubbles += _balance(level_set, fit, order)
+
+
+def misfit(level_set: PointFunction, fit: Bent, order: int) -> Floats:
     """An estimate of each patch's greatest distance (m,) from the zero set."""
     points = fit.points(lattice(fit.corners.shape[-1] - 1, order + 2), order)
     residual = np.abs(evaluate(level_set, points)).max(axis=1)
@@ -86,13 +97,13 @@ def misfit(level_set: PointFunction, fit: Fit, order: int) -> Floats:
 def _true_crossings(level_set: PointFunction, corners: Floats, values: Floats) -> Floats:
     crossings = ((values[:, :, None] < 0) & (values[:, None, :] == 0)).astype(float)
     cell, i, j = np.nonzero((values[:, :, None] < 0) & (values[:, None, :] > 0))
-    found = _root(level_set, corners[cell, i], corners[cell, j] - corners[cell, i])
+    found = root_between(level_set, corners[cell, i], corners[cell, j] - corners[cell, i])
     linear = values[cell, i] / (values[cell, i] - values[cell, j])
     crossings[cell, i, j] = np.where(found > 0, found, linear)
     return crossings
 
 
-def _root(level_set: PointFunction, starts: Floats, steps: Floats) -> Floats:
+def root_between(level_set: PointFunction, starts: Floats, steps: Floats) -> Floats:
     """t (m,) in [0, 1] with level_set(start + t step) = 0; NaN where the ends have one sign."""
     from scipy.optimize.elementwise import find_root
 
@@ -108,7 +119,7 @@ def _root(level_set: PointFunction, starts: Floats, steps: Floats) -> Floats:
     return np.where(result.success, result.x, np.nan)
 
 
-def _gradient(level_set: PointFunction, points: Floats, size: Floats) -> Floats:
+def gradient(level_set: PointFunction, points: Floats, size: Floats) -> Floats:
     """Central differences (m, n). They only steer the search, so need not be accurate."""
     step = 0.01 * size[:, None] + np.finfo(float).tiny
     offsets = step[:, :, None] * np.eye(points.shape[1])
@@ -135,7 +146,7 @@ def _bend_edge(level_set: PointFunction, ends: Floats, planes: Floats, order: in
     """Modes (m, order-1, n). They depend on the edge and its facet alone, not on the cell."""
     chord = ends[:, 1] - ends[:, 0]
     length = np.linalg.norm(chord, axis=1)
-    slope = direction = _gradient(level_set, ends.mean(axis=1), length)
+    slope = direction = gradient(level_set, ends.mean(axis=1), length)
     for forbidden in (planes, _unit(chord), planes):
         direction = _unit(direction - forbidden * (direction * forbidden).sum(1, keepdims=True))
     xi = bulges.edge_nodes(order)
@@ -143,14 +154,14 @@ def _bend_edge(level_set: PointFunction, ends: Floats, planes: Floats, order: in
     return np.linalg.inv(bulges.bulge_modes(xi, order).T) @ moves
 
 
-def _bend_interior(level_set: PointFunction, fit: Fit, order: int) -> Floats:
+def _bend_interior(level_set: PointFunction, fit: Bent, order: int) -> Floats:
     xi = bulges.bubble_nodes(order)
     nodes = fit.points(xi, order)
     moves = _moves(level_set, nodes, _unit(fit.slope), diameters(fit.corners), fit.slope)
     return np.linalg.inv(bulges.bulge_modes(xi, order)[3 * (order - 1) :].T) @ moves
 
 
-def _balance(level_set: PointFunction, fit: Fit, order: int) -> Floats:
+def _balance(level_set: PointFunction, fit: Bent, order: int) -> Floats:
     """Bubble modes that make the level set's mean over each patch zero.
 
     The volume gained and lost around a patch then cancel, which is worth one order or more.
@@ -182,6 +193,6 @@ def _moves(
     off = np.abs(values) > (ROUND_OFF * reach * np.linalg.norm(slope, axis=1))[:, None]
     steps = -0.5 * (np.sign(values) * size[:, None])[..., None] * uphill[:, None]
     moves = np.zeros_like(nodes)
-    moves[off] = _root(level_set, nodes[off], steps[off])[:, None] * steps[off]
+    moves[off] = root_between(level_set, nodes[off], steps[off])[:, None] * steps[off]
     moves[np.isnan(moves).any(axis=(1, 2))] = 0
     return moves

@@ -8,6 +8,7 @@ from cutfeec.arrays import Floats
 from cutfeec.errors import InputError, suggestion
 from cutfeec.geometry import faults, level_sets
 from cutfeec.geometry.domain import CutDomain
+from cutfeec.geometry.edges import dividing as edges
 from cutfeec.geometry.features import hole_vertices, thin_cells
 from cutfeec.geometry.gaps import glued_domain
 from cutfeec.geometry.sampling import Sampled, sample
@@ -15,7 +16,7 @@ from cutfeec.geometry.shapes import LevelSet, Shape, as_shape
 from cutfeec.geometry.solids import Solid
 from cutfeec.geometry.surfaces import dividing
 from cutfeec.geometry.surfaces.combining import extent, solid_within
-from cutfeec.geometry.trees import Combination, Tree
+from cutfeec.geometry.trees import Face, Tree, leaves
 from cutfeec.limits import check_orders
 from cutfeec.mesh.background import Background
 from cutfeec.mesh.bisection import halved
@@ -51,7 +52,7 @@ def cut(
         raise InputError(f"mesh.refine: '{refine}' is not known. {suggestion(refine, REFINEMENTS)}")
     shape = as_shape(level_set)
     tree = shape.tree(background.dimension)
-    if _has_solid(tree):
+    if any(isinstance(leaf, Solid) for leaf in leaves(tree)):
         tree = solid_within(tree, background, geometry_order)
     cutter = _Cutter(shape, tree, geometry_order)
     result = cutter.cut(background)
@@ -65,12 +66,6 @@ def cut(
         domain.warnings.extend(faults.sampling_warnings(result.sampled, domain, cure))
         domain.warnings.extend(faults.misplacement_warnings(shape, domain))
     return domain
-
-
-def _has_solid(tree: Tree) -> bool:
-    if isinstance(tree, Combination):
-        return any(_has_solid(operand) for operand in tree.operands)
-    return isinstance(tree, Solid)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +84,11 @@ class _Cutter:
     def cut(self, background: Background) -> _Cut:
         if isinstance(self.tree, Solid):
             return _Cut(background, glued_domain(dividing.divide(self.tree, background)), None)
-        domain = glued_domain(level_sets.divide(self.shape, background, self.geometry_order))
+        if isinstance(self.tree, Face) and not self.tree.creases:
+            found = level_sets.divide(self.tree.function, background, self.geometry_order)
+        else:
+            found = edges.divide(self.tree, background, self.geometry_order)
+        domain = glued_domain(found)
         return _Cut(background, domain, sample(self.shape, background, domain))
 
     def refined(self, result: _Cut) -> _Cut:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -40,6 +41,13 @@ class Patches:
     orientation: Floats
     outward: Floats
     face: Indices
+
+
+Owned = TypeVar("Owned", Pieces, Patches)
+
+
+def rows_of(items: Owned, rows: Indices | Mask) -> Owned:
+    return type(items)(**{name: array[rows] for name, array in vars(items).items()})
 
 
 @dataclass(frozen=True, eq=False)

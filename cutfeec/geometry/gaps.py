@@ -1,20 +1,18 @@
 """Glue a cut's regions into the active mesh, so that the two banks of a gap share no unknown."""
 
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
 
 from cutfeec.arrays import Floats, Indices, Mask, add_rows, cofactor_vectors, pairs_within
-from cutfeec.geometry.domain import CutDomain, Patches, Pieces
+from cutfeec.geometry.domain import CutDomain, Owned, rows_of
 from cutfeec.geometry.partition import Partition
 from cutfeec.mesh.cohomology import Cohomology
 from cutfeec.mesh.complex import SimplicialComplex, opposite_corners
-from cutfeec.mesh.gluing import bonded_classes, joint_bonds, separated
+from cutfeec.mesh.gluing import bonded_classes, joint_bonds, separated, with_faces
 from cutfeec.mesh.simplices import Mesh
 
-Owned = TypeVar("Owned", Pieces, Patches)
 _FACING = -0.5  # two banks face each other if their normals are over 120 degrees apart
 
 
@@ -22,12 +20,10 @@ def glued_domain(partition: Partition) -> CutDomain:
     """A simplex gets one copy for each connected part of the domain in the cells around it."""
     mesh = partition.mesh
     base = partition.complex or SimplicialComplex(mesh.sorted_cells, len(mesh.points))
-    if partition.complex is not None and not len(partition.joints):
-        return _domain(partition, mesh, base)
     band = _Band(partition, base)
     if band.is_split():
         band.bond(band.grazing_bonds())
-    if not band.is_split():
+    if not band.has_copies() and not band.is_split():
         return _domain(partition, mesh, base)
     complex_, kept = separated(base, band.cells, band.classes, band.free)
     while len(sealed := _closed_sheets(complex_)):
@@ -46,7 +42,11 @@ class _Band:
         self.partition, self.base, n = partition, base, base.dimension
         layer = np.zeros(base.counts[n], dtype=bool)
         layer[partition.pieces.owner] = layer[partition.interface.owner] = True
+        self.areas = _vector_areas(partition)
         self.free = _doubtful_simplices(base, layer, partition.joints)
+        self.free[0] &= _irregular_vertices(partition, self.areas)
+        for d in range(1, n):
+            self.free[d] &= self.free[d - 1][base.faces[d].T].all(axis=0)
         self.cells = np.flatnonzero(self.free[0][base.cell_to[0].T].any(axis=0))
         self.position = np.full(len(layer), -1)
         self.position[self.cells] = np.arange(len(self.cells))
@@ -67,6 +67,9 @@ class _Band:
         for d, pairs in bonds.items():
             self.bonds[d] = np.vstack([self.bonds[d], pairs]) if d in self.bonds else pairs
         self.classes = bonded_classes(len(self.cells), self.base.dimension, self.bonds)
+
+    def has_copies(self) -> bool:
+        return bool((np.diff(self.numbers[-1][:, 0]) == 0).any())
 
     def is_split(self) -> bool:
         return any(len(self._rivals(d)) for d in range(len(self.classes)))
@@ -120,16 +123,40 @@ class _Band:
     def _boundary_by_cell(self) -> tuple[Floats, Floats, Floats]:
         """The boundary's vector area (cells, n), and its least and greatest face number."""
         mesh, patches = self.partition.mesh, self.partition.interface
-        steps = patches.corners[:, 1:] - patches.corners[:, :1]
-        areas = cofactor_vectors(steps @ mesh.points[mesh.sorted_cells[patches.owner]])
         normals = np.zeros((len(self.cells), mesh.dimension))
         mine = self.position[patches.owner] >= 0
         rows, faces = self.position[patches.owner[mine]], patches.face[mine]
-        add_rows(normals, rows, (areas * patches.orientation[:, None])[mine])
+        add_rows(normals, rows, self.areas[mine])
         low, high = np.full(len(self.cells), np.inf), np.full(len(self.cells), -np.inf)
         np.minimum.at(low, rows, faces)
         np.maximum.at(high, rows, faces)
         return normals, low, high
+
+
+def _vector_areas(partition: Partition) -> Floats:
+    """(patches, n): outward, and in proportion to the area."""
+    mesh, patches = partition.mesh, partition.interface
+    steps = patches.corners[:, 1:] - patches.corners[:, :1]
+    areas = cofactor_vectors(steps @ mesh.points[mesh.sorted_cells[patches.owner]])
+    return areas * patches.orientation[:, None]
+
+
+def _irregular_vertices(partition: Partition, areas: Floats) -> Mask:
+    """Marks the vertices whose cells could hold a gap: they are repeated, or their boundary is
+    of several faces, or it turns by over 60 degrees from its mean direction."""
+    mesh, patches = partition.mesh, partition.interface
+    count, corners = len(mesh.points), mesh.cells[patches.owner].T
+    directions = areas.T / (np.linalg.norm(areas, axis=1) + np.finfo(float).tiny)
+    mean = np.array([sum(np.bincount(v, axis, count) for v in corners) for axis in areas.T])
+    mean /= np.linalg.norm(mean, axis=0) + np.finfo(float).tiny
+    face, irregular = np.zeros(count, dtype=int), np.zeros(count, dtype=bool)
+    face[corners] = patches.face
+    for vertices in corners:
+        turned = ((mean[:, vertices] * directions).sum(axis=0) < 0.5) & directions.any(axis=0)
+        irregular[vertices[turned | (face[vertices] != patches.face)]] = True
+    layer = mesh.cells[np.unique(partition.pieces.owner)]
+    irregular[layer[1:][(layer[1:] == layer[:-1]).all(axis=1)]] = True
+    return irregular
 
 
 def _doubtful_simplices(base: SimplicialComplex, layer: Mask, joints: Indices) -> list[Mask]:
@@ -140,11 +167,7 @@ def _doubtful_simplices(base: SimplicialComplex, layer: Mask, joints: Indices) -
     doubtful[facets[layer]] = True
     doubtful[joined] = False
     doubtful |= np.bincount(facets.ravel()) > 2
-    result = [doubtful]
-    for d in range(n - 1, 0, -1):
-        result.append(np.zeros(base.counts[d - 1], dtype=bool))
-        result[-1][base.faces[d][result[-2]]] = True
-    return result[::-1]
+    return with_faces(base, doubtful)
 
 
 def _closed_sheets(complex_: SimplicialComplex) -> Indices:
@@ -169,9 +192,8 @@ def _merged(partition: Partition, target: Indices) -> Partition:
     """With each region given to its `target`; the mesh and joints are then out of date."""
 
     def moved(items: Owned) -> Owned:
-        order = np.argsort(target[items.owner], kind="stable")
-        arrays = {name: array[order] for name, array in vars(items).items()}
-        return type(items)(**arrays | {"owner": target[items.owner[order]]})
+        owned = replace(items, owner=target[items.owner])
+        return rows_of(owned, np.argsort(owned.owner, kind="stable"))
 
     return replace(
         partition,

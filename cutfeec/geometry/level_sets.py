@@ -1,19 +1,18 @@
-"""Cut a background mesh with a level set."""
+"""Divide a background mesh by one smooth face."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cutfeec.arrays import Floats, Indices, Mask, add_rows, determinants
+from cutfeec.arrays import Floats, Indices, Mask, determinants, distinct
 from cutfeec.errors import InputError, format_point
-from cutfeec.geometry import bulges, clipping, rim
+from cutfeec.geometry import bulges, clipping, partition, rim
 from cutfeec.geometry.curving import ROUND_OFF
 from cutfeec.geometry.domain import Patches, Pieces
 from cutfeec.geometry.partition import Partition
-from cutfeec.geometry.quadrature import sliver_batches
 from cutfeec.geometry.resolving import Resolver
-from cutfeec.geometry.shapes import LEVEL_SET_KEY, Shape
 from cutfeec.geometry.subcells import Subcells
+from cutfeec.geometry.trees import LEVEL_SET_KEY
 from cutfeec.mesh.box import BoxMesh
 from cutfeec.mesh.cohomology import Cohomology
 from cutfeec.mesh.complex import SimplicialComplex
@@ -25,11 +24,13 @@ class _Division:
     """The subcells of the cells that the boundary meets, and where it crosses their edges.
 
     `layout` is the interface within them; `bulge` (patches, modes, n) bends it, in physical space,
-    and `outward` (patches, n) is the gradient of the level set there.
+    and `outward` (patches, n) is the gradient of the level set there. The cells of `mesh` are
+    regions.
     """
 
     mesh: Mesh
     complex: SimplicialComplex
+    joints: Indices
     subcells: Subcells
     crossings: Floats
     layout: clipping.Clipped
@@ -39,7 +40,7 @@ class _Division:
     warnings: list[str]
 
 
-def divide(function: Shape, background: Mesh | BoxMesh, geometry_order: int) -> Partition:
+def divide(function: PointFunction, background: Mesh | BoxMesh, geometry_order: int) -> Partition:
     """The domain where the level set is negative; at order 1, where its linear interpolant is."""
     mesh, values = _checked_candidates(function, background, margin=geometry_order > 1)
     if geometry_order == 1:
@@ -61,6 +62,10 @@ def _checked_candidates(
 
     mesh, values = background.candidates(watched, margin)
     faulty = ~np.isfinite(values)
+    if (bottomless := values == -np.inf).any():  # harmless, unless it is beside the boundary
+        crossed = (values >= 0)[mesh.cells.T].any(axis=0)
+        bottomless[mesh.cells[crossed]] = False
+        values[bottomless], faulty[bottomless] = values[~faulty].min(initial=0) or -1, False
     touched = faulty[mesh.cells].any(axis=1) if faulty.any() else np.zeros(len(mesh.cells), bool)
     needed = mesh.cells[touched][(values[mesh.cells[touched]] < 0).any(axis=1)]
     if len(needed) or (undefined and not (values < 0).any()):
@@ -69,16 +74,8 @@ def _checked_candidates(
     if touched.any():
         mesh, vertices = mesh.restricted(~touched)
         values = values[vertices]
-    _require_nonempty(len(mesh.cells) > 0)
+    partition.require_nonempty(len(mesh.cells) > 0)
     return mesh, _snapped(mesh, values)
-
-
-def _require_nonempty(nonempty: bool) -> None:
-    if not nonempty:
-        raise InputError(
-            "domain: the level set is negative at no vertex, so the domain is empty or too small "
-            "for this mesh. Check its sign (negative inside) and the bounds, or refine the mesh."
-        )
 
 
 def _snapped(mesh: Mesh, values: Floats) -> Floats:
@@ -94,20 +91,16 @@ def _snapped(mesh: Mesh, values: Floats) -> Floats:
     return np.where(np.abs(values) <= noise, 0.0, values)
 
 
-def _undivided(mesh: Mesh, values: Floats, cells: Indices) -> Subcells:
-    corners = mesh.dimension + 1
-    identity = np.broadcast_to(np.eye(corners), (len(cells), corners, corners))
-    return Subcells(mesh.points, values, mesh.sorted_cells[cells], cells, identity)
-
-
 def _divide_flat(mesh: Mesh, values: Floats) -> _Division:
     active = (values < 0)[mesh.cells.T].any(axis=0)
-    _require_nonempty(bool(active.any()))
+    partition.require_nonempty(bool(active.any()))
     if not active.all():
         mesh, vertices = mesh.restricted(active)
         values = values[vertices]
     complex_ = SimplicialComplex(mesh.sorted_cells, len(mesh.points))
-    subcells = _undivided(mesh, values, np.flatnonzero((values >= 0)[mesh.cells.T].any(axis=0)))
+    subcells = Subcells.undivided(
+        mesh, values, np.flatnonzero((values >= 0)[mesh.cells.T].any(axis=0))
+    )
     corner_values = values[subcells.cells]
     layout = clipping.interface(corner_values < 0)
     # The domain retracts onto the subcomplex of the negative vertices.
@@ -115,42 +108,54 @@ def _divide_flat(mesh: Mesh, values: Floats) -> _Division:
     crossings = clipping.linear_crossings(corner_values)
     bulge = np.zeros((len(layout.source), 0, mesh.dimension))
     outward = np.zeros((len(layout.source), mesh.dimension))  # flat patches cannot fold
-    return _Division(mesh, complex_, subcells, crossings, layout, bulge, outward, betti, [])
+    joints = _open_facets(complex_, values < 0, subcells.parent)
+    return _Division(mesh, complex_, joints, subcells, crossings, layout, bulge, outward, betti, [])
+
+
+def _open_facets(complex_: SimplicialComplex, negative: Mask, cells: Indices) -> Indices:
+    """The pairs of neighbours, one of them among `cells`, whose facet has a negative vertex."""
+    corners = negative[complex_.cell_to[0][cells]]
+    facets = complex_.cell_to_facets[cells][corners.sum(axis=1, keepdims=True) > corners]
+    pairs = complex_.facet_to_cells[distinct(facets, len(complex_.facet_to_cells))]
+    return pairs[pairs[:, 1] >= 0]
 
 
 def _divide_curved(level_set: PointFunction, mesh: Mesh, values: Floats, order: int) -> _Division:
     resolved = Resolver(level_set, mesh, values, order).resolve()
     subcells, fit = resolved.subcells, resolved.fit
     negative = subcells.values[subcells.cells] < 0
-    inside = negative.any(axis=1)
-    _require_nonempty(bool(inside.any()))
+    inside: Mask = negative.any(axis=1)
+    partition.require_nonempty(bool(inside.any()))
     fine = SimplicialComplex(subcells.cells[inside], len(subcells.points))
     betti = Cohomology(fine, subcells.values < 0).betti()
-    active, divided = np.zeros((2, len(mesh.cells)), dtype=bool)
-    active[subcells.parent[inside]] = True
+    neighbours = _open_facets(fine, subcells.values < 0, np.arange(inside.sum()))
+    region, origin, joints = partition.regions(subcells.parent[inside], neighbours)
+    divided = np.zeros(len(mesh.cells), dtype=bool)
     divided[subcells.parent[~negative.all(axis=1)]] = True
     crossings = np.zeros((*negative.shape, negative.shape[1]))
     crossings[resolved.crossed] = fit.crossings
-    keep = inside & divided[subcells.parent]
-    layout = replace(fit.layout, source=(np.cumsum(keep) - 1)[resolved.crossed[fit.layout.source]])
-    kept = subcells.subset(keep)
-    kept = replace(kept, parent=(np.cumsum(active) - 1)[kept.parent])
-    warnings = _fallback_warnings(mesh, resolved.unresolved)
-    mesh, _ = mesh.restricted(active)
-    complex_ = SimplicialComplex(mesh.sorted_cells, len(mesh.points))
-    return _Division(
-        mesh, complex_, kept, crossings[keep], layout, fit.bulge, fit.slope, betti, warnings
+    rows = np.flatnonzero(divided[origin[region]])
+    rows = rows[np.argsort(region[rows], kind="stable")]
+    keep, position = np.flatnonzero(inside)[rows], np.empty(len(inside), dtype=int)
+    position[keep] = np.arange(len(keep))
+    source = position[resolved.crossed[fit.layout.source]]
+    patches = np.argsort(source, kind="stable")
+    layout = clipping.Clipped(
+        source[patches], fit.layout.nodes[patches], fit.layout.factor[patches]
     )
-
-
-def _fallback_warnings(mesh: Mesh, cells: Indices) -> list[str]:
-    if not len(cells):
-        return []
-    where = format_point(mesh.points[mesh.cells[cells[0]]].mean(axis=0))
-    return [
-        f"In {len(cells)} cells, the first at {where}, the level set has a kink or the mesh does "
-        "not resolve its curvature. The geometry falls back to piecewise linear there."
-    ]
+    active = mesh.restricted(origin)[0]
+    return _Division(
+        mesh=active,
+        complex=SimplicialComplex(active.sorted_cells, len(active.points)),
+        joints=joints[divided[origin[joints]].any(axis=1)],
+        subcells=replace(subcells.subset(keep), parent=region[rows]),
+        crossings=crossings[keep],
+        layout=layout,
+        bulge=fit.bulge[patches],
+        outward=fit.slope[patches],
+        physical_betti=betti,
+        warnings=partition.fallback_warnings(mesh, resolved.unresolved),
+    )
 
 
 def _partition(division: _Division, order: int) -> Partition:
@@ -172,12 +177,12 @@ def _partition(division: _Division, order: int) -> Partition:
         division.outward,
         np.zeros(len(owner), dtype=int),
     )
-    fractions = _fractions(mesh, pieces, interface, order)
+    fractions = partition.fractions(mesh, pieces, interface, order)
     is_cut = np.abs(fractions - 1) > ROUND_OFF
     is_cut[subcells.parent[(values > 0).any(axis=1)]] = True
     edge = _rim(division, interface, order)
     return Partition(
-        mesh, order, pieces, interface, edge, fractions, is_cut, np.empty((0, 2), dtype=int),
+        mesh, order, pieces, interface, edge, fractions, is_cut, division.joints,
         division.physical_betti, division.warnings, division.complex,
     )  # fmt: skip
 
@@ -186,20 +191,11 @@ def _edges(corners: Floats) -> Floats:
     return corners[:, 1:] - corners[:, :1]
 
 
-def _fractions(mesh: Mesh, pieces: Pieces, interface: Patches, order: int) -> Floats:
-    fractions = np.ones(len(mesh.cells))
-    fractions[pieces.owner] = 0
-    add_rows(fractions, pieces.owner, pieces.fraction)
-    volumes = mesh.volumes
-    for make in sliver_batches(mesh, interface, order, 0, 0):
-        batch = make()
-        add_rows(fractions, batch.cells, batch.weights.sum(axis=1) / volumes[batch.cells])
-    return fractions
-
-
 def _rim(division: _Division, interface: Patches, order: int) -> Patches:
     mesh, complex_, n = division.mesh, division.complex, division.mesh.dimension
-    exposed: Mask = (complex_.facet_to_cells[:, 1] < 0)[complex_.cell_to_facets]
+    first = np.r_[True, (mesh.cells[1:] != mesh.cells[:-1]).any(axis=1)]  # of a cell's copies
+    sides = np.bincount(complex_.cell_to_facets[first].ravel())
+    exposed: Mask = (sides == 1)[complex_.cell_to_facets]
     subcells = division.subcells
     negative = subcells.values[subcells.cells] < 0
     # Only a face with a negative vertex can hold any rim, and most exposed facets have none.
@@ -212,7 +208,7 @@ def _rim(division: _Division, interface: Patches, order: int) -> Patches:
     outermost: Mask = exposed.any(axis=1)
     outermost[subcells.parent] = False
     whole = np.flatnonzero(outermost)
-    corners = _undivided(mesh, subcells.values, whole).corners
+    corners = Subcells.undivided(mesh, subcells.values, whole).corners
     inside = np.ones(corners.shape[:2], dtype=bool)
     groups += rim.flat_rim(mesh, exposed, whole, corners, inside, np.zeros(corners.shape))
     if n == 3 and order > 1:

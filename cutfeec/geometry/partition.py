@@ -2,8 +2,12 @@
 
 from dataclasses import dataclass
 
-from cutfeec.arrays import Floats, Indices, Mask
+import numpy as np
+
+from cutfeec.arrays import Floats, Indices, Mask, add_rows, components, number_keys
+from cutfeec.errors import InputError, format_point
 from cutfeec.geometry.domain import Patches, Pieces
+from cutfeec.geometry.quadrature import sliver_batches
 from cutfeec.mesh.complex import SimplicialComplex
 from cutfeec.mesh.simplices import Mesh
 
@@ -18,7 +22,7 @@ class Partition:
     The *layer* is the regions that own pieces or interface patches. `joints` (J, 2) has each pair
     of regions, one at least in the layer, between which the domain crosses a facet with positive
     area. Neighbours outside the layer are always joined. `complex` is that of `mesh`, if the cut
-    had need of it and no cell is repeated.
+    had need of it.
     """
 
     mesh: Mesh
@@ -33,3 +37,52 @@ class Partition:
     warnings: list[str]
     complex: SimplicialComplex | None = None
     is_signed: bool = False
+
+
+def regions(parent: Indices, neighbours: Indices) -> tuple[Indices, Indices, Indices]:
+    """Group subcells, by ascending `parent` (m,), through the pairs (P, 2) that the domain joins.
+
+    Returns each subcell's region, each region's cell, and all the joints.
+    """
+    inner = parent[neighbours[:, 0]] == parent[neighbours[:, 1]]
+    region = components(len(parent), *neighbours[inner].T)
+    origin = np.empty(region.max() + 1, dtype=int)
+    origin[region] = parent
+    return region, origin, distinct_pairs(region[neighbours[~inner]])
+
+
+def distinct_pairs(pairs: Indices) -> Indices:
+    ordered = np.sort(pairs, axis=1)
+    keys = ordered[:, 0].astype(np.int64) * (ordered.max(initial=0) + 1) + ordered[:, 1]
+    return ordered[number_keys(keys)[0]]
+
+
+def require_nonempty(nonempty: bool) -> None:
+    if not nonempty:
+        raise InputError(
+            "domain: the level set is negative at no vertex, so the domain is empty or too small "
+            "for this mesh. Check its sign (negative inside) and the bounds, or refine the mesh."
+        )
+
+
+def fallback_warnings(mesh: Mesh, cells: Indices) -> list[str]:
+    if not len(cells):
+        return []
+    where = format_point(mesh.points[mesh.cells[cells[0]]].mean(axis=0))
+    return [
+        f"In {len(cells)} cells, the first at {where}, the mesh does not resolve the boundary's "
+        "curvature, or a function has a kink. The geometry falls back to piecewise linear there. "
+        "Use a finer mesh, and write kinks with min, max, abs or the operators of Shape."
+    ]
+
+
+def fractions(mesh: Mesh, pieces: Pieces, interface: Patches, order: int) -> Floats:
+    """(regions,): the physical share of each one's cell."""
+    fractions = np.ones(len(mesh.cells))
+    fractions[pieces.owner] = 0
+    add_rows(fractions, pieces.owner, pieces.fraction)
+    volumes = mesh.volumes
+    for make in sliver_batches(mesh, interface, order, 0, 0):
+        batch = make()
+        add_rows(fractions, batch.cells, batch.weights.sum(axis=1) / volumes[batch.cells])
+    return fractions

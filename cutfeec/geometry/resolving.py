@@ -29,24 +29,29 @@ class Resolved:
 
 
 class Resolver:
-    """Resolves the zero set of `level_set`, with `values` at the mesh's vertices, to `order`."""
+    """Resolves the zero set of `level_set`, with `values` at the mesh's vertices, to `order`.
 
-    def __init__(self, level_set: PointFunction, mesh: Mesh, values: Floats, order: int) -> None:
+    It looks only at the cells marked `within`.
+    """
+
+    def __init__(
+        self, level_set: PointFunction, mesh: Mesh, values: Floats, order: int, within: Mask = True
+    ) -> None:
         self.level_set, self.mesh, self.values, self.order = level_set, mesh, values, order
         cells = mesh.sorted_cells
         self.size = diameters(mesh.points[cells])
         self.spread = mesh.vertex_spread(values)[cells].max(axis=1)
-        self.near = np.abs(values[cells]).min(axis=1) < self.spread
+        self.near = within & (np.abs(values[cells]).min(axis=1) < self.spread)
         self.noise = ROUND_OFF * self.spread * (1 + 1e-3 * np.abs(mesh.points).max() / self.size)
         self.tolerance = self._tolerance()
 
     def resolve(self) -> Resolved:
-        mesh, n = self.mesh, self.mesh.dimension
-        identity = np.broadcast_to(np.eye(n + 1), (len(mesh.cells), n + 1, n + 1))
-        parents = np.arange(len(mesh.cells))
-        subcells = Subcells(mesh.points, self.values, mesh.sorted_cells, parents, identity)
-        fresh = self.near
-        for _ in range(ROUNDS_PER_DIMENSION * n):
+        whole = Subcells.undivided(self.mesh, self.values, np.arange(len(self.mesh.cells)))
+        return self._finish(self.refined(whole).by_parent())
+
+    def refined(self, subcells: Subcells) -> Subcells:
+        fresh = self.near[subcells.parent]
+        for _ in range(ROUNDS_PER_DIMENSION * self.mesh.dimension):
             ends, parents = self._edges_to_halve(subcells.subset(fresh))
             if not len(ends):
                 break
@@ -54,7 +59,7 @@ class Resolver:
             values[~(np.abs(values) > self.noise[parents]) | np.isinf(values)] = 0
             subcells, fresh = subcells.bisected(ends, values)
             fresh &= self.near[subcells.parent]
-        return self._finish(subcells.subset(np.argsort(subcells.parent, kind="stable")))
+        return subcells
 
     def _tolerance(self) -> Floats:
         """h (kappa h)^order / 4^(order+1): about the misfit that curvature kappa should leave.

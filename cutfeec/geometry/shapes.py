@@ -11,12 +11,10 @@ from numpy.typing import ArrayLike
 from cutfeec.arrays import Floats
 from cutfeec.errors import InputError
 from cutfeec.expressions.callables import on_points
-from cutfeec.expressions.graph import Evaluator
 from cutfeec.expressions.parser import parse
-from cutfeec.geometry.trees import Face, Tree
-from cutfeec.mesh.simplices import PointFunction
-
-LEVEL_SET_KEY = "domain.level_set"
+from cutfeec.geometry import trees
+from cutfeec.geometry.solids import Solid
+from cutfeec.geometry.trees import LEVEL_SET_KEY, Face, Tree
 
 
 class Shape:
@@ -31,45 +29,41 @@ class Shape:
         if not isinstance(level_set, str) and not callable(level_set):
             raise InputError(f"{LEVEL_SET_KEY}: give an expression, a function or a shape.")
         self._definition, self._parameters = level_set, parameters
-        self._by_dimension: dict[int, PointFunction] = {}
-        self._tree: Tree | None = None
-
-    @classmethod
-    def _of_tree(cls, solid: Any) -> Shape:
-        shape = _of_points(solid.signed_distance)
-        shape._tree = solid
-        return shape
+        self._trees: dict[int, Tree] = {}
 
     def tree(self, dimension: int) -> Tree:
-        return self._tree or Face(self)
+        if dimension not in self._trees:
+            self._trees[dimension] = self._build(dimension)
+        return self._trees[dimension]
+
+    def _build(self, n: int) -> Tree:
+        if isinstance(self._definition, Shape):
+            return self._definition.tree(n)
+        if isinstance(self._definition, str):
+            return trees.of_expression(parse(self._definition, n, LEVEL_SET_KEY, self._parameters))
+        function = on_points(self._definition, n, 1, LEVEL_SET_KEY)
+        return Face(lambda points: function(points)[0])
 
     def __call__(self, points: Floats) -> Floats:
         """The level set (...) at points (n, ...)."""
-        dimension, definition = len(points), self._definition
-        if dimension not in self._by_dimension:
-            self._by_dimension[dimension] = (
-                Evaluator([parse(definition, dimension, LEVEL_SET_KEY, self._parameters)])
-                if isinstance(definition, str)
-                else on_points(definition, dimension, 1, LEVEL_SET_KEY)
-            )
-        return self._by_dimension[dimension](np.asarray(points, dtype=float))[0]
+        return trees.level_set(self.tree(len(points)), np.asarray(points, dtype=float))
 
     def __or__(self, other: LevelSet) -> Shape:
         second = as_shape(other)
-        return _of_points(lambda x: np.minimum(self(x), second(x)))
+        return _Built(lambda n: trees.joined("union", self.tree(n), second.tree(n)))
 
     def __and__(self, other: LevelSet) -> Shape:
         second = as_shape(other)
-        return _of_points(lambda x: np.maximum(self(x), second(x)))
+        return _Built(lambda n: trees.joined("intersection", self.tree(n), second.tree(n)))
 
     def __sub__(self, other: LevelSet) -> Shape:
         return self & ~as_shape(other)
 
     def __invert__(self) -> Shape:
-        return _of_points(lambda x: -self(x))
+        return _Built(lambda n: trees.complement(self.tree(n)))
 
     def translated(self, offset: ArrayLike) -> Shape:
-        return _of_points(lambda x: self(x - _column(offset, x, "offset")))
+        return _Built(lambda n: trees.moved(self.tree(n), np.eye(n), _vector(offset, n, "offset")))
 
     def rotated(
         self, angle: float, axis: ArrayLike = (0, 0, 1), centre: ArrayLike | None = None
@@ -78,15 +72,26 @@ class Shape:
         from scipy.spatial.transform import Rotation
 
         direction = _unit(axis, "axis")
-        backwards = Rotation.from_rotvec(-angle * direction).as_matrix()
+        matrix = Rotation.from_rotvec(angle * direction).as_matrix()
 
-        def level_set(x: Floats) -> Floats:
-            n, origin = len(x), _column(centre, x, "centre")
+        def build(n: int) -> Tree:
+            fixed, rotation = _vector(centre, n, "centre"), matrix[:n, :n]
             if n != 3 and (n != 2 or direction[:2].any()):
                 raise InputError("Shapes rotate about any axis in 3D, and about z in 2D.")
-            return self(backwards[:n, :n] @ (x - origin) + origin)
+            return trees.moved(self.tree(n), rotation, fixed - rotation @ fixed)
 
-        return _of_points(level_set)
+        return _Built(build)
+
+
+class _Built(Shape):
+    """A shape given by its tree in each dimension."""
+
+    def __init__(self, builder: Callable[[int], Tree]) -> None:
+        super().__init__("")
+        self._builder = builder
+
+    def _build(self, n: int) -> Tree:
+        return self._builder(n)
 
 
 LevelSet: TypeAlias = str | Callable[..., Any]
@@ -96,29 +101,47 @@ def as_shape(level_set: LevelSet) -> Shape:
     return level_set if isinstance(level_set, Shape) else Shape(level_set)
 
 
+def of_solid(solid: Solid) -> Shape:
+    def build(n: int) -> Tree:
+        if n != 3:
+            raise InputError(f"domain.surface: a surface needs a 3D mesh, and this one is {n}D.")
+        return solid
+
+    return _Built(build)
+
+
 def ball(radius: float, centre: ArrayLike | None = None) -> Shape:
     """A ball in any dimension."""
     _require_positive(radius=radius)
-    return _of_points(lambda x: _length(x - _column(centre, x, "centre")) - radius)
+
+    def build(n: int) -> Tree:
+        middle = _vector(centre, n, "centre")
+        return Face(lambda x: _length((x.T - middle).T) - radius)
+
+    return _Built(build)
 
 
 def box(low: ArrayLike, high: ArrayLike) -> Shape:
     """The box between two corners, in any dimension."""
-    return _of_points(
-        lambda x: np.maximum(_column(low, x, "low") - x, x - _column(high, x, "high")).max(axis=0)
-    )
+
+    def build(n: int) -> Tree:
+        offsets = np.r_[-_vector(low, n, "low"), _vector(high, n, "high")]
+        normals = np.vstack([-np.eye(n), np.eye(n)])
+        return trees.joined("intersection", *map(_plane, normals, offsets))
+
+    return _Built(build)
 
 
 def torus(major_radius: float, minor_radius: float) -> Shape:
     """A solid torus around the z axis."""
     _require_positive(major_radius=major_radius, minor_radius=minor_radius)
 
-    def level_set(x: Floats) -> Floats:
-        if len(x) != 3:
-            raise InputError(f"A torus needs a 3D mesh, and this one is {len(x)}D.")
-        return np.hypot(_length(x[:2]) - major_radius, x[2]) - minor_radius
+    def build(n: int) -> Tree:
+        if n != 3:
+            raise InputError(f"A torus needs a 3D mesh, and this one is {n}D.")
+        return Face(lambda x: np.hypot(_length(x[:2]) - major_radius, x[2]) - minor_radius)
 
-    return _of_points(level_set)
+    return _Built(build)
 
 
 def cylinder(radius: float, height: float = np.inf, axis: ArrayLike = (0, 0, 1)) -> Shape:
@@ -126,33 +149,37 @@ def cylinder(radius: float, height: float = np.inf, axis: ArrayLike = (0, 0, 1))
     _require_positive(radius=radius, height=height)
     direction = _unit(axis, "axis")
 
-    def level_set(x: Floats) -> Floats:
-        along = _column(direction, x, "axis")
-        position = (along * x).sum(axis=0)
-        return np.maximum(_length(x - along * position) - radius, np.abs(position) - height / 2)
+    def build(n: int) -> Tree:
+        along = _vector(direction, n, "axis")
+        across = np.eye(n) - np.outer(along, along)
+        mantle = Face(lambda x: _length((x.T @ across).T) - radius)
+        if height == np.inf:
+            return mantle
+        ends = (_plane(side * along, height / 2) for side in (-1, 1))
+        return trees.joined("intersection", mantle, *ends)
 
-    return _of_points(level_set)
+    return _Built(build)
 
 
 def half_space(normal: ArrayLike, offset: float = 0.0) -> Shape:
     """The points with x . normal / |normal| < offset."""
     direction = _unit(normal, "normal")
-    return _of_points(lambda x: (_column(direction, x, "normal") * x).sum(axis=0) - offset)
+    return _Built(lambda n: _plane(_vector(direction, n, "normal"), offset))
 
 
-def _of_points(function: PointFunction) -> Shape:
-    return Shape(lambda *coordinates: function(np.array(coordinates)))
+def _plane(normal: Floats, offset: float) -> Face:
+    return Face(lambda x: (x.T @ normal).T - offset)
 
 
 def _length(vectors: Floats) -> Floats:
     return np.sqrt(np.square(vectors).sum(axis=0))
 
 
-def _column(vector: ArrayLike | None, points: Floats, name: str) -> Floats:
-    values = np.zeros(len(points)) if vector is None else np.asarray(vector, dtype=float)
-    if values.shape != (len(points),):
-        raise InputError(f"{name}: expected {len(points)} coordinates, one an axis of the mesh.")
-    return values[:, None]
+def _vector(vector: ArrayLike | None, n: int, name: str) -> Floats:
+    values = np.zeros(n) if vector is None else np.asarray(vector, dtype=float)
+    if values.shape != (n,):
+        raise InputError(f"{name}: expected {n} coordinates, one an axis of the mesh.")
+    return values
 
 
 def _unit(vector: ArrayLike, name: str) -> Floats:

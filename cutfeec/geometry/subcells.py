@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cutfeec.arrays import Floats, Indices, Mask
 from cutfeec.mesh.complex import local_faces
+from cutfeec.mesh.simplices import Mesh
 
 
 @dataclass(frozen=True, eq=False)
 class Subcells:
     """Simplices `cells` (m, n+1), with ascending vertices, each inside mesh cell `parent` (m,).
 
-    `values` is the level set at `points`, and corners (m, n+1, n+1) are barycentric in the parent.
+    `values` has a row for each of the `points`. corners (m, n+1, n+1) are barycentric in the
+    parent, and `sign` (m,) is -1 where the orientation is not the parent's.
     """
 
     points: Floats
@@ -22,11 +24,29 @@ class Subcells:
     cells: Indices
     parent: Indices
     corners: Floats
+    sign: Indices
+
+    @staticmethod
+    def undivided(mesh: Mesh, values: Floats, cells: Indices) -> Subcells:
+        count, corners = len(cells), mesh.dimension + 1
+        identity = np.broadcast_to(np.eye(corners), (count, corners, corners))
+        sign = np.ones(count, dtype=np.int8)
+        return Subcells(mesh.points, values, mesh.sorted_cells[cells], cells, identity, sign)
 
     def subset(self, rows: Indices | Mask) -> Subcells:
-        return Subcells(
-            self.points, self.values, self.cells[rows], self.parent[rows], self.corners[rows]
+        own = (self.cells, self.parent, self.corners, self.sign)
+        return Subcells(self.points, self.values, *(array[rows] for array in own))
+
+    def by_parent(self) -> Subcells:
+        return self.subset(np.argsort(self.parent, kind="stable"))
+
+    def extended(self, *others: Subcells) -> Subcells:
+        """With the cells of others, whose points are among ours."""
+        arrays = (
+            np.concatenate([getattr(part, name) for part in (self, *others)])
+            for name in ("cells", "parent", "corners", "sign")
         )
+        return Subcells(self.points, self.values, *arrays)
 
     def edge_ends(self) -> Indices:
         """(m, edges, 2)"""
@@ -38,40 +58,53 @@ class Subcells:
         return np.round(1000 * np.log(lengths / np.ptp(self.points, axis=0).max()) + 0.37)
 
     def bisected(self, ends: Indices, midpoint_values: Floats) -> tuple[Subcells, Mask]:
-        """Halve distinct edges (E, 2) in all their cells; also returns which cells are new.
+        """Halve distinct edges (E, 2) in all their cells; also returns which cells are new."""
+        priority = np.argsort(np.lexsort((ends[:, 1], ends[:, 0], self.edge_ranks(ends))))
+        midpoints, halves = self.points[ends].mean(axis=1), np.full(len(ends), 0.5)
+        result = self.split(ends, halves, midpoints, midpoint_values, priority)
+        return result, result.cells[:, -1] >= len(self.points)
 
-        Every cell splits its edges in one global order, so neighbours split a facet alike.
+    def split(
+        self, ends: Indices, shares: Floats, points: Floats, values: Floats, priority: Indices
+    ) -> Subcells:
+        """Divide distinct edges (E, 2), whose ends ascend, at these shares of the way along.
+
+        Every cell takes its edges by falling `priority`, so neighbours split a facet alike.
         """
-        stride = len(self.points) + len(ends)
+        count, edges = len(self.points), np.array(local_faces(self.points.shape[1], 1))
+        stride = count + len(ends)
         keys = ends[:, 0].astype(np.int64) * stride + ends[:, 1]
         by_key = np.argsort(keys)
-        priority = np.argsort(np.lexsort((keys, self.edge_ranks(ends))))
-        edges = np.array(local_faces(self.points.shape[1], 1))
-        cells, parent, corners = self.cells, self.parent, self.corners
-        finished = []
-        while len(cells):
+        is_end = np.zeros(count, dtype=bool)
+        is_end[ends] = True
+        touched = is_end[self.cells.T].sum(axis=0) > 1
+        finished, busy = [self.subset(~touched)], self.subset(touched)
+        while len(cells := busy.cells):
             own = cells[:, edges[:, 0]].astype(np.int64) * stride + cells[:, edges[:, 1]]
-            match = by_key[np.searchsorted(keys, own, sorter=by_key) % len(keys)]
+            match = by_key[np.searchsorted(keys[by_key], own) % len(keys)]
             urgency = np.where(keys[match] == own, priority[match], -1)
-            split = urgency.max(axis=1) >= 0
-            finished.append((cells[~split], parent[~split], corners[~split]))
-            local = urgency[split].argmax(axis=1)
-            midpoint = len(self.points) + match[split, local]
-            cells, corners = _halves(cells[split], corners[split], edges[local], midpoint)
-            parent = np.tile(parent[split], 2)
-        cells, parent, corners = (np.concatenate(parts) for parts in zip(*finished, strict=True))
-        points = np.vstack([self.points, self.points[ends].mean(axis=1)])
-        values = np.concatenate([self.values, midpoint_values])
-        return Subcells(points, values, cells, parent, corners), cells[:, -1] >= len(self.points)
+            waiting = urgency.max(axis=1) >= 0
+            finished.append(busy.subset(~waiting))
+            local = urgency[waiting].argmax(axis=1)
+            edge = match[waiting, local]
+            busy = _both_parts(busy.subset(waiting), edges[local], count + edge, shares[edge])
+        points, values = np.vstack([self.points, points]), np.concatenate([self.values, values])
+        return replace(finished[0].extended(*finished[1:]), points=points, values=values)
 
 
-def _halves(
-    cells: Indices, corners: Floats, edge: Indices, midpoint: Indices
-) -> tuple[Indices, Floats]:
-    rows = np.arange(len(cells))
-    middle = corners[rows[:, None], edge].mean(axis=1)
-    cells, corners = np.tile(cells, (2, 1)), np.tile(corners, (2, 1, 1))
-    replaced = (np.arange(len(cells)), edge.T.ravel())
-    cells[replaced], corners[replaced] = np.tile(midpoint, 2), np.tile(middle, (2, 1))
-    order = np.argsort(cells, axis=1)
-    return np.take_along_axis(cells, order, 1), np.take_along_axis(corners, order[..., None], 1)
+def _both_parts(subcells: Subcells, edge: Indices, vertex: Indices, share: Floats) -> Subcells:
+    """Each cell twice, with one end of its local `edge` (m, 2) moved to the new vertex."""
+    rows = np.arange(len(edge))
+    start, end = (subcells.corners[rows, side] for side in edge.T)
+    parts = subcells.subset(np.tile(rows, 2))
+    replaced = (np.arange(2 * len(rows)), edge.T.ravel())
+    parts.cells[replaced] = np.tile(vertex, 2)
+    parts.corners[replaced] = np.tile((1 - share[:, None]) * start + share[:, None] * end, (2, 1))
+    order = np.argsort(parts.cells, axis=1)
+    places_moved = order.argsort(axis=1)[replaced] - replaced[1]
+    return replace(
+        parts,
+        cells=np.take_along_axis(parts.cells, order, 1),
+        corners=np.take_along_axis(parts.corners, order[..., None], 1),
+        sign=np.where(places_moved % 2, -parts.sign, parts.sign),
+    )

@@ -13,7 +13,7 @@ import numpy as np
 from cutfeec.arrays import Floats, Indices
 from cutfeec.errors import InputError
 from cutfeec.geometry.bodies import solid_of
-from cutfeec.geometry.shapes import Shape
+from cutfeec.geometry.shapes import Shape, of_solid
 from cutfeec.geometry.solids import Solid
 from cutfeec.io.files import decode, read_bytes
 from cutfeec.io.meshes import damage_refused, read_blocks
@@ -25,7 +25,7 @@ _STL_FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("extra
 
 def read_surface(path: str | Path) -> Shape:
     """The solid inside a closed surface: STL, OBJ, PLY, OFF, 3MF, STEP, or what meshio reads."""
-    return Shape._of_tree(read_solid(Path(path)))
+    return of_solid(read_solid(Path(path)))
 
 
 def read_solid(path: Path) -> Solid:

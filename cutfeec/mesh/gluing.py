@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from cutfeec.arrays import INDEX, Indices, Mask, components, number_keys
+from cutfeec.arrays import INDEX, Indices, Mask, components, number_keys, pairs_within
 from cutfeec.mesh.complex import (
     Gluing,
     SimplicialComplex,
@@ -74,10 +74,19 @@ def separated(
     return SimplicialComplex(numbers[0], int(numbers[0].max()) + 1, gluing), np.flatnonzero(kept)
 
 
-def glued_complex(sorted_cells: Indices, joints: Indices) -> SimplicialComplex:
-    """The complex of cells that share nothing but through `joints` (J, 2), pairs of neighbours."""
-    base = SimplicialComplex(sorted_cells, int(sorted_cells.max()) + 1)
-    n, count = base.dimension, len(sorted_cells)
-    classes = bonded_classes(count, n, {n - 1: joint_bonds(base.cell_to_facets, joints)})
-    every = [np.ones(number, dtype=bool) for number in base.counts]
-    return separated(base, np.arange(count), classes, every)[0]
+def with_faces(base: SimplicialComplex, facets: Mask) -> list[Mask]:
+    """For each dimension below n, the simplices of the marked facets."""
+    result = [facets]
+    for d in range(base.dimension - 1, 0, -1):
+        result.append(np.zeros(base.counts[d - 1], dtype=bool))
+        result[-1][base.faces[d][result[-2]]] = True
+    return result[::-1]
+
+
+def without_pinches(base: SimplicialComplex) -> SimplicialComplex:
+    """`base`, parted wherever cells meet at its boundary but are not joined through facets."""
+    n = base.dimension
+    free = with_faces(base, base.facet_to_cells[:, 1] < 0)
+    cells = np.flatnonzero(free[0][base.cell_to[0].T].any(axis=0))
+    bonds = np.column_stack(pairs_within(base.cell_to[n - 1][cells].ravel()))
+    return separated(base, cells, bonded_classes(len(cells), n, {n - 1: bonds}), free)[0]

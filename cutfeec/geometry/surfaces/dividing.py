@@ -6,8 +6,8 @@ import numpy as np
 
 from cutfeec.arrays import Floats, Indices, Mask, determinants, pairs_within
 from cutfeec.errors import SolveError
-from cutfeec.geometry.domain import Patches
-from cutfeec.geometry.partition import Partition
+from cutfeec.geometry.domain import Patches, rows_of
+from cutfeec.geometry.partition import Partition, distinct_pairs
 from cutfeec.geometry.solids import Solid
 from cutfeec.geometry.surfaces.cones import open_shares, signed_pieces
 from cutfeec.geometry.surfaces.polygons import Polygons, clipped_surface, tie_distance
@@ -51,10 +51,10 @@ def divide(solid: Solid, background: Background) -> Partition:
     is_cut[row[pieces.owner]] = True
     fractions = np.r_[np.maximum(fractions, np.finfo(float).eps), np.ones(len(whole))][order]
     _check_volume(solid, float(fractions @ active.volumes))
-    no_rim = Patches(**{name: array[:0] for name, array in vars(interface).items()})
+    no_rim = rows_of(interface, [])
     return Partition(
         active, 1, replace(pieces, owner=row[pieces.owner]), interface, no_rim, fractions, is_cut,
-        _distinct_pairs(joints), solid.betti, list(solid.warnings), is_signed=True,
+        distinct_pairs(joints), solid.betti, list(solid.warnings), is_signed=True,
     )  # fmt: skip
 
 
@@ -87,12 +87,6 @@ def _open_joints(cell_to_facets: Indices, is_open: Mask, origin: Indices) -> Ind
     alone = np.ones(len(region), dtype=bool)
     alone[first[rivals]] = alone[second[rivals]] = False
     return region[np.c_[first, second][alone[first] | alone[second]]]
-
-
-def _distinct_pairs(pairs: Indices) -> Indices:
-    stride = int(pairs.max(initial=0)) + 1
-    keys = np.unique(pairs.min(axis=1).astype(np.int64) * stride + pairs.max(axis=1))
-    return np.column_stack(np.divmod(keys, stride))
 
 
 def _patches(polygons: Polygons, owner: Indices, solid: Solid) -> Patches:

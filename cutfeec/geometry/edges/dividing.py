@@ -1,0 +1,79 @@
+"""Divide a background mesh by a tree of faces."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cutfeec.arrays import Indices, determinants, distinct
+from cutfeec.geometry import bulges, partition
+from cutfeec.geometry.curving import ROUND_OFF
+from cutfeec.geometry.domain import Pieces, rows_of
+from cutfeec.geometry.edges.arrangement import Arrangement
+from cutfeec.geometry.edges.boundary import boundary_patches
+from cutfeec.geometry.edges.survey import survey
+from cutfeec.geometry.partition import Partition
+from cutfeec.geometry.subcells import Subcells
+from cutfeec.geometry.trees import Tree
+from cutfeec.mesh.background import Background
+from cutfeec.mesh.cohomology import Cohomology
+from cutfeec.mesh.complex import SimplicialComplex
+from cutfeec.mesh.gluing import without_pinches
+from cutfeec.mesh.simplices import Mesh
+
+
+def divide(tree: Tree, background: Background, geometry_order: int) -> Partition:
+    degree = bulges.patch_degree(background.dimension, geometry_order)
+    found = survey(tree, background, curved=geometry_order > 1)
+    partition.require_nonempty(len(found.mesh.cells) > 0)
+    degree = degree if found.is_curved.any() else 1
+    arrangement = Arrangement(found, degree)
+    inside, is_cut = arrangement.classified()
+    partition.require_nonempty(len(inside.cells) > 0)
+    if degree > 1:
+        inside = _as_moved(found.mesh, inside)
+    fine = _complex(inside.cells, len(inside.points))
+    patches, unresolved = boundary_patches(arrangement, inside, fine)
+    neighbours = fine.facet_to_cells[fine.facet_to_cells[:, 1] >= 0]
+    region, origin, joints = partition.regions(inside.parent, neighbours)
+    patches = replace(patches, owner=region[patches.owner])
+    patches = rows_of(patches, np.argsort(patches.owner, kind="stable"))
+    interface, rim = rows_of(patches, patches.face >= 0), rows_of(patches, patches.face < 0)
+    divided = is_cut[origin]
+    divided[interface.owner[interface.bulge.any(axis=(1, 2))]] = True
+    rows = np.flatnonzero(divided[region])
+    rows = rows[np.argsort(region[rows], kind="stable")]
+    corners = inside.corners[rows]
+    shares = inside.sign[rows] * determinants(corners[:, 1:, 1:] - corners[:, :1, 1:])
+    pieces, mesh = Pieces(region[rows], corners, shares), found.mesh.restricted(origin)[0]
+    fractions = partition.fractions(mesh, pieces, interface, degree)
+    layer = divided.copy()
+    layer[interface.owner] = True
+    return Partition(
+        mesh=mesh,
+        patch_degree=degree,
+        pieces=pieces,
+        interface=interface,
+        rim=rim,
+        fractions=np.maximum(fractions, np.finfo(float).eps ** 2),
+        is_cut=is_cut[origin] | (np.abs(fractions - 1) > ROUND_OFF),
+        joints=joints[layer[joints].any(axis=1)],
+        physical_betti=Cohomology(without_pinches(fine)).betti(),
+        warnings=partition.fallback_warnings(found.mesh, unresolved),
+    )
+
+
+def _as_moved(mesh: Mesh, subcells: Subcells) -> Subcells:
+    """With corners where the vertices are, for some have left their chords."""
+    rows = np.flatnonzero(subcells.cells[:, -1] >= len(mesh.points))
+    corners = subcells.corners.copy()
+    actual = mesh.barycentric(subcells.parent[rows], subcells.points[subcells.cells[rows]])
+    actual *= corners[rows] != 0
+    corners[rows] = actual / actual.sum(axis=2, keepdims=True)
+    return replace(subcells, corners=corners)
+
+
+def _complex(cells: Indices, bound: int) -> SimplicialComplex:
+    used = distinct(cells, bound)
+    numbers = np.zeros(bound, dtype=cells.dtype)
+    numbers[used] = np.arange(len(used))
+    return SimplicialComplex(numbers[cells], len(used))
