@@ -14,7 +14,7 @@ from cutfeec.forms.exterior import proxy_matrix
 from cutfeec.forms.norms import Measurement, measure
 from cutfeec.forms.polynomials import PolynomialForms
 from cutfeec.forms.space import Space
-from cutfeec.mesh.locate import locate
+from cutfeec.geometry.owners import owners
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,11 +45,12 @@ class Field:
         queries = np.atleast_2d(np.asarray(points, dtype=float))
         if queries.ndim != 2 or queries.shape[1] != mesh.dimension:
             raise InputError(f"points: expected shape (N, {mesh.dimension}), not {queries.shape}.")
-        cells, barycentric = locate(mesh, queries)
+        cells = owners(self.space.domain, queries)
         found = cells >= 0
         result = np.full((len(queries), self.forms.coefficients.shape[2]), np.nan)
         if found.any():
-            result[found] = self.proxies(cells[found], barycentric[found, :, None])[:, 0]
+            barycentric = mesh.barycentric(cells[found], queries[found, None]).transpose(0, 2, 1)
+            result[found] = self.proxies(cells[found], barycentric)[:, 0]
         return result
 
     def values(self, cells: Indices, barycentric: Floats) -> Floats:

@@ -7,10 +7,12 @@ import numpy as np
 from cutfeec.arrays import Floats
 from cutfeec.errors import InputError, suggestion
 from cutfeec.geometry import faults, level_sets
+from cutfeec.geometry.curving import evaluate
 from cutfeec.geometry.domain import CutDomain
 from cutfeec.geometry.edges import dividing as edges
 from cutfeec.geometry.features import hole_vertices, thin_cells
 from cutfeec.geometry.gaps import glued_domain
+from cutfeec.geometry.ridges import ridge_crossings
 from cutfeec.geometry.sampling import Sampled, sample
 from cutfeec.geometry.shapes import LevelSet, Shape, as_shape
 from cutfeec.geometry.solids import Solid
@@ -74,6 +76,11 @@ class _Cut:
     domain: CutDomain
     sampled: Sampled | None
 
+    def faults(self) -> tuple[bool, int]:
+        """Whether it misses a feature, and by how much its Betti numbers are wrong."""
+        wrong = np.abs(np.subtract(self.domain.betti, self.domain.physical_betti)).sum()
+        return bool(self.sampled and len(self.sampled.missed)), int(wrong)
+
 
 @dataclass(frozen=True, eq=False)
 class _Cutter:
@@ -84,26 +91,35 @@ class _Cutter:
     def cut(self, background: Background) -> _Cut:
         if isinstance(self.tree, Solid):
             return _Cut(background, glued_domain(dividing.divide(self.tree, background)), None)
-        if isinstance(self.tree, Face) and not self.tree.creases:
-            found = level_sets.divide(self.tree.function, background, self.geometry_order)
-        else:
-            found = edges.divide(self.tree, background, self.geometry_order)
-        domain = glued_domain(found)
+        domain = self._by_one_face(background) or glued_domain(
+            edges.divide(self.tree, background, self.geometry_order)
+        )
         return _Cut(background, domain, sample(self.shape, background, domain))
 
+    def _by_one_face(self, background: Background) -> CutDomain | None:
+        """The quick cut, if the shape is one smooth face and it hides no gap between vertices."""
+        if not isinstance(self.tree, Face) or self.tree.creases:
+            return None
+        function = self.tree.function
+        domain = glued_domain(level_sets.divide(function, background, self.geometry_order))
+        points, ends = domain.mesh.points, domain.complex.vertices(1)
+        depths = np.minimum(evaluate(function, points), 0)
+        return None if len(ridge_crossings(function, points, depths, ends)[0]) else domain
+
     def refined(self, result: _Cut) -> _Cut:
-        budget = len(result.domain.fractions) + MAX_ADDED_CELLS
+        """The finest of the successive cuts that have the fewest faults."""
+        best, budget = result, len(result.domain.fractions) + MAX_ADDED_CELLS
         for _ in range(MAX_HALVINGS):
             room = (budget - len(result.domain.fractions)) // (2**result.domain.dimension - 1)
             points = _unresolved_points(result, room)
             if not len(points):
                 break
-            log.info("halving %d cells at holes and thin walls", len(points))
-            finer = self.cut(_halved_at(self._simplices(result.background), points))
-            if len(finer.domain.fractions) > budget:
+            log.info("halving the cells at %d holes and thin walls", len(points))
+            result = self.cut(_halved_at(self._simplices(result.background), points))
+            if len(result.domain.fractions) > budget:
                 break
-            result = finer
-        return result
+            best = min(result, best, key=_Cut.faults)
+        return best
 
     def _simplices(self, background: Background) -> Mesh:
         if isinstance(self.tree, Solid):
@@ -116,11 +132,9 @@ def _unresolved_points(result: _Cut, room: int) -> Floats:
     domain, mesh = result.domain, result.domain.mesh
     missed = result.sampled.missed if result.sampled else mesh.points[:0]
     at_hole = np.zeros(len(mesh.points), dtype=bool)
-    at_hole[hole_vertices(domain)] = True
-    holes, walls = at_hole[mesh.cells].any(axis=1), thin_cells(domain)
-    holes &= domain.is_cut
-    if domain.betti == domain.physical_betti:
-        holes[:] = False
+    if domain.betti != domain.physical_betti:
+        at_hole[hole_vertices(domain)] = True
+    holes, walls = at_hole[mesh.cells].any(axis=1) & domain.is_cut, thin_cells(domain)
     choices = [marked for marked in (holes | walls, holes) if marked.sum() <= room]
     cells = mesh.cells[choices[0]] if choices else mesh.cells[:0]
     return np.vstack([missed, mesh.points[cells].mean(axis=1)])
@@ -128,6 +142,6 @@ def _unresolved_points(result: _Cut, room: int) -> Floats:
 
 def _halved_at(mesh: Mesh, points: Floats) -> Mesh:
     marked = np.zeros(len(mesh.cells), dtype=bool)
-    cells = locate(mesh, points)[0]
+    cells = locate(mesh, points)
     marked[cells[cells >= 0]] = True
     return halved(mesh, marked)

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from cutfeec.arrays import Floats, Indices, Mask, distinct
+from cutfeec.arrays import Floats, Indices, Mask, cofactor_vectors, distinct
 from cutfeec.mesh.cohomology import Cohomology
 from cutfeec.mesh.complex import SimplicialComplex
 from cutfeec.mesh.simplices import Mesh
@@ -48,6 +48,13 @@ Owned = TypeVar("Owned", Pieces, Patches)
 
 def rows_of(items: Owned, rows: Indices | Mask) -> Owned:
     return type(items)(**{name: array[rows] for name, array in vars(items).items()})
+
+
+def vector_areas(mesh: Mesh, patches: Patches) -> Floats:
+    """(patches, n): the outward normal of each chord, times its measure and (n-1)!."""
+    steps = patches.corners[:, 1:] - patches.corners[:, :1]
+    areas = cofactor_vectors(steps @ mesh.points[mesh.sorted_cells[patches.owner]])
+    return areas * patches.orientation[:, None]
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cutfeec.arrays import Floats, Indices, Mask, chunks, components, number_keys
-from cutfeec.geometry.domain import CutDomain
+from cutfeec.geometry.domain import CutDomain, vector_areas
 from cutfeec.geometry.facets import ANCHOR_FRACTION
 from cutfeec.mesh.complex import local_faces
 
@@ -23,7 +23,8 @@ def hole_vertices(domain: CutDomain) -> Indices:
     """The vertices among whose cells the boundary closes around something: a hole, or a pin.
 
     The cells around a vertex can hold no loop, so the active mesh fills such a hole. Each part of
-    the boundary there should be a disc, whose Euler characteristic is 1.
+    the boundary there should be a disc, whose Euler characteristic is 1. If all are, the nearest
+    misses stand in.
     """
     owner, simplices = _welded_boundary(domain)
     cells, n = domain.mesh.cells, domain.dimension
@@ -35,7 +36,18 @@ def hole_vertices(domain: CutDomain) -> Indices:
         rows = slice(*np.searchsorted(vertex, [part.start, part.stop]))
         if rows.stop > rows.start:
             found.append(_not_discs(vertex[rows], simplices[patch[rows]]))
-    return np.concatenate(found)
+    vertices = np.concatenate(found)
+    return vertices if len(vertices) else _most_enclosed(domain)
+
+
+def _most_enclosed(domain: CutDomain) -> Indices:
+    """The vertices around which the boundary's normals come nearest to cancelling."""
+    mesh, areas = domain.mesh, vector_areas(domain.mesh, domain.interface)
+    corners, count = mesh.cells[domain.interface.owner].T, len(mesh.points)
+    sums = [sum(np.bincount(v, part, count) for v in corners) for part in areas.T]
+    total = sum(np.bincount(v, np.linalg.norm(areas, axis=1), count) for v in corners)
+    openness = np.where(total > 0, np.linalg.norm(sums, axis=0) / np.maximum(total, 1e-300), 2)
+    return np.flatnonzero(openness <= min(openness.min() + 0.25, 1.5))
 
 
 def _welded_boundary(domain: CutDomain) -> tuple[Indices, Indices]:

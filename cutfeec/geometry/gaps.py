@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from cutfeec.arrays import Floats, Indices, Mask, add_rows, cofactor_vectors, pairs_within
-from cutfeec.geometry.domain import CutDomain, Owned, rows_of
+from cutfeec.arrays import Floats, Indices, Mask, add_rows, pairs_within
+from cutfeec.geometry.domain import CutDomain, Owned, rows_of, vector_areas
 from cutfeec.geometry.partition import Partition
 from cutfeec.mesh.cohomology import Cohomology
 from cutfeec.mesh.complex import SimplicialComplex, opposite_corners
@@ -42,7 +42,7 @@ class _Band:
         self.partition, self.base, n = partition, base, base.dimension
         layer = np.zeros(base.counts[n], dtype=bool)
         layer[partition.pieces.owner] = layer[partition.interface.owner] = True
-        self.areas = _vector_areas(partition)
+        self.areas = vector_areas(partition.mesh, partition.interface)
         self.free = _doubtful_simplices(base, layer, partition.joints)
         self.free[0] &= _irregular_vertices(partition, self.areas)
         for d in range(1, n):
@@ -133,14 +133,6 @@ class _Band:
         return normals, low, high
 
 
-def _vector_areas(partition: Partition) -> Floats:
-    """(patches, n): outward, and in proportion to the area."""
-    mesh, patches = partition.mesh, partition.interface
-    steps = patches.corners[:, 1:] - patches.corners[:, :1]
-    areas = cofactor_vectors(steps @ mesh.points[mesh.sorted_cells[patches.owner]])
-    return areas * patches.orientation[:, None]
-
-
 def _irregular_vertices(partition: Partition, areas: Floats) -> Mask:
     """Marks the vertices whose cells could hold a gap: they are repeated, or their boundary is
     of several faces, or it turns by over 60 degrees from its mean direction."""
@@ -148,7 +140,7 @@ def _irregular_vertices(partition: Partition, areas: Floats) -> Mask:
     count, corners = len(mesh.points), mesh.cells[patches.owner].T
     directions = areas.T / (np.linalg.norm(areas, axis=1) + np.finfo(float).tiny)
     mean = np.array([sum(np.bincount(v, axis, count) for v in corners) for axis in areas.T])
-    mean /= np.linalg.norm(mean, axis=0) + np.finfo(float).tiny
+    mean = mean / (np.linalg.norm(mean, axis=0) + np.finfo(float).tiny)
     face, irregular = np.zeros(count, dtype=int), np.zeros(count, dtype=bool)
     face[corners] = patches.face
     for vertices in corners:

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cutfeec.arrays import Floats, Mask, cofactor_vectors
-from cutfeec.geometry.domain import CutDomain
-from cutfeec.mesh.background import Background, bounds_of, largest_diameter
+from cutfeec.arrays import Floats, Indices, Mask
+from cutfeec.geometry.curving import evaluate, gradient
+from cutfeec.geometry.domain import CutDomain, rows_of, vector_areas
+from cutfeec.mesh.background import Background, largest_diameter
 from cutfeec.mesh.box import BoxMesh
 from cutfeec.mesh.simplices import Mesh, PointFunction, diameters
 
@@ -17,8 +18,8 @@ _BISECTIONS = 30
 
 @dataclass(frozen=True, eq=False)
 class Sampled:
-    """The true `volume`, within `doubt`; and points (m, n) well away from the cut's boundary that
-    are on its wrong side, which stand for the volume `missed_volume`."""
+    """The true `volume`, within `doubt`; and points (m, n) in features that the cut has missed,
+    which stand for the volume `missed_volume`."""
 
     volume: float
     doubt: float
@@ -27,10 +28,14 @@ class Sampled:
 
 
 def sample(level_set: PointFunction, background: Background, domain: CutDomain) -> Sampled:
-    points, weight = _spread_over(background)
-    inside = level_set(points.T) < 0
-    lost = points[inside][~_near_mesh(domain.mesh, points[inside], background)]
-    filled, filled_weight = _filled(level_set, domain)
+    mesh = domain.mesh
+    points, weight, beyond, size = _over_background(background, mesh)
+    inside = evaluate(level_set, points) < 0
+    lost = _in_features(level_set, domain, points[inside & beyond], size[inside & beyond])
+    points, cells, filled_weight = _over_cells(mesh, domain.whole_cells)
+    outside = evaluate(level_set, points) > 0
+    size = diameters(mesh.points[mesh.cells[cells[outside]]])
+    filled = _in_features(level_set, domain, points[outside], size)
     return Sampled(
         weight * inside.sum(),
         4 * weight * np.sqrt(inside.sum() + 1),
@@ -39,50 +44,65 @@ def sample(level_set: PointFunction, background: Background, domain: CutDomain) 
     )
 
 
-def _even_points(dimension: int) -> Floats:
-    """(samples, dimension) in the unit cube, by Kronecker's sequence."""
-    return (np.arange(1, _SAMPLES + 1)[:, None] * np.sqrt([2, 3, 5, 7, 11][:dimension])) % 1
+def _even_points(dimension: int, count: int) -> Floats:
+    """(count, dimension) in the unit cube, by Kronecker's sequence."""
+    multiples = np.arange(1, count + 1)[:, None] * np.sqrt([2, 3, 5, 7][:dimension])
+    return multiples - np.floor(multiples)
 
 
-def _spread_over(mesh: Background) -> tuple[Floats, float]:
-    """Points (samples, n) spread evenly, and the volume that each stands for."""
-    if isinstance(mesh, BoxMesh):
-        sides = np.ptp(mesh.bounds, axis=1)
-        return mesh.bounds[:, 0] + sides * _even_points(len(sides)), sides.prod() / _SAMPLES
-    totals = np.cumsum(mesh.volumes)
-    cells = np.searchsorted(totals, (np.arange(_SAMPLES) + 0.5) * totals[-1] / _SAMPLES)
-    weights = np.diff(np.sort(_even_points(mesh.dimension), axis=1), prepend=0, append=1)
-    return np.einsum("mv,mvi->mi", weights, mesh.points[mesh.cells[cells]]), totals[-1] / _SAMPLES
+def _over_cells(mesh: Mesh, cells: Indices) -> tuple[Floats, Indices, float]:
+    """Points (m, n) spread evenly, the cell of each, and the volume that each stands for."""
+    totals, count = np.cumsum(mesh.volumes[cells]), _SAMPLES if len(cells) else 0
+    weight = float(totals[-1]) / count if count else 0.0
+    chosen = cells[np.searchsorted(totals, (np.arange(count) + 0.5) * weight)]
+    shares = np.diff(np.sort(_even_points(mesh.dimension, count), axis=1), prepend=0, append=1)
+    return np.einsum("mv,mvi->mi", shares, mesh.points[mesh.cells[chosen]]), chosen, weight
 
 
-def _near_mesh(mesh: Mesh, points: Floats, background: Background) -> Mask:
-    """Whether each point is in or beside a box, of a cell's size, that has a vertex of the mesh."""
-    low, n = bounds_of(background)[:, 0], mesh.dimension
+def _over_background(background: Background, active: Mesh) -> tuple[Floats, float, Mask, Floats]:
+    """Points and their weight; which may lie beyond the active mesh; and their cells' sizes."""
     if isinstance(background, BoxMesh):
-        size = np.ptp(bounds_of(background), axis=1) / background.cells
-    else:
-        size = np.full(n, largest_diameter(background))
-    shape = np.ceil(np.ptp(bounds_of(background), axis=1) / size).astype(int) + 2
-    near = np.zeros(shape, dtype=bool)
-    near[tuple(np.rint((mesh.points - low) / size).astype(int).T)] = True
-    for axis in range(n):
-        own = np.moveaxis(near, axis, 0)
-        own[1:] |= own[:-1].copy()
-        own[:-1] |= own[1:].copy()
-    return near[tuple(np.rint((points - low) / size).astype(int).T)]
+        low, sides = background.bounds[:, 0], np.ptp(background.bounds, axis=1)
+        shares = _even_points(len(sides), _SAMPLES)
+        is_active = np.zeros(np.add(background.cells, 1), dtype=bool)
+        is_active[
+            tuple(np.rint((active.points - low) / sides * background.cells).T.astype(int))
+        ] = 1
+        beyond = ~is_active[tuple(np.rint(shares * background.cells).T.astype(int))]
+        size = np.full(_SAMPLES, largest_diameter(background))
+        return low + sides * shares, sides.prod() / _SAMPLES, beyond, size
+    points, cells, weight = _over_cells(background, np.arange(len(background.cells)))
+    mix = np.random.default_rng(0).integers(1 << 62, size=active.dimension)
+    every, ours = (
+        np.ascontiguousarray(m.points + 0.0).view(np.int64) @ mix for m in (background, active)
+    )
+    corners = background.cells[cells]
+    beyond = ~np.isin(every, ours)[corners.T].all(axis=0)
+    return points, weight, beyond, diameters(background.points[corners])
 
 
-def _filled(level_set: PointFunction, domain: CutDomain) -> tuple[Floats, float]:
-    """Points outside the shape, in cells that share no vertex with one that has any boundary."""
-    mesh = domain.mesh
-    touched = np.zeros(len(mesh.points), dtype=bool)
-    touched[mesh.cells[domain.interface.owner]] = True
-    deep = ~touched[mesh.cells.T].any(axis=0)
-    if not deep.any():
-        return np.empty((0, mesh.dimension)), 0.0
-    deep_mesh = Mesh(mesh.points, mesh.cells[deep], mesh.shapes.of_cell[deep])
-    points, weight = _spread_over(deep_mesh)
-    return points[level_set(points.T) > 0], weight
+def _in_features(
+    level_set: PointFunction, domain: CutDomain, points: Floats, size: Floats
+) -> Floats:
+    """Of points on the cut's wrong side, those that its boundary does not merely graze.
+
+    From a grazed point the true side goes on for a cell or more, or the cut's boundary is near.
+    """
+    side = np.sign(evaluate(level_set, points))
+    slope = gradient(level_set, points, size)
+    with np.errstate(all="ignore"):
+        step = np.nan_to_num(slope * (side * size / np.linalg.norm(slope, axis=1))[:, None])
+    deeper = [evaluate(level_set, points + share * step) * side > 0 for share in (0.5, 1)]
+    narrow = ~(deeper[0] & deeper[1])
+    if narrow.any() and len(domain.interface.owner):
+        from scipy.spatial import KDTree
+
+        patches, mesh = domain.interface, domain.mesh
+        centres = (
+            patches.corners.mean(axis=1)[:, None] @ mesh.points[mesh.sorted_cells[patches.owner]]
+        )
+        narrow[narrow] = KDTree(centres[:, 0]).query(points[narrow])[0] > size[narrow] / 2
+    return points[narrow]
 
 
 def misplacement(level_set: PointFunction, domain: CutDomain) -> tuple[float, Floats] | None:
@@ -93,9 +113,8 @@ def misplacement(level_set: PointFunction, domain: CutDomain) -> tuple[float, Fl
     mesh, patches = domain.mesh, domain.interface
     rows = np.arange(0, len(patches.owner), len(patches.owner) // _BOUNDARY_SAMPLES + 1)
     vertices = mesh.points[mesh.sorted_cells[patches.owner[rows]]]
-    corners, size = patches.corners[rows] @ vertices, diameters(vertices)
-    normals = cofactor_vectors(corners[:, 1:] - corners[:, :1]) * patches.orientation[rows, None]
-    centres = corners.mean(axis=1)
+    centres, size = (patches.corners[rows] @ vertices).mean(axis=1), diameters(vertices)
+    normals = vector_areas(mesh, rows_of(patches, rows))
     with np.errstate(all="ignore"):
         steps = normals * (size / 2 / np.linalg.norm(normals, axis=1))[:, None]
 

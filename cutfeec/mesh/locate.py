@@ -8,29 +8,34 @@ from cutfeec.mesh.simplices import Mesh
 _SLACK = 1e-9  # in barycentric coordinates, so that points on the mesh's boundary are found
 
 
-def locate(mesh: Mesh, points: Floats) -> tuple[Indices, Floats]:
-    """The cell (N,) of each point (N, n), -1 if there is none, and its coordinates (N, n+1)."""
+def locate(mesh: Mesh, points: Floats) -> Indices:
+    """A cell (N,) that holds each point (N, n), and -1 if there is none."""
+    point, cell = holders(mesh, points)
+    cells = np.full(len(points), -1)
+    cells[point[::-1]] = cell[::-1]
+    return cells
+
+
+def holders(mesh: Mesh, points: Floats, slack: float = _SLACK) -> tuple[Indices, Indices]:
+    """All pairs (point, cell) such that the cell holds the point."""
     from scipy.spatial import KDTree
 
     corners = mesh.points[mesh.cells]
     centres = corners.mean(axis=1)
     radii = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
-    cells = np.full(len(points), -1)
-    barycentric = np.zeros((len(points), mesh.dimension + 1))
+    pairs = [np.empty((2, 0), dtype=int)]
+    finite = np.flatnonzero(np.isfinite(points).all(axis=1))
     # One tree for each size of cell keeps the search local on graded meshes.
     sizes = np.floor(np.log2(radii / radii.min()))
     for size in np.unique(sizes):
         members = np.flatnonzero(sizes == size)
-        tree, reach = KDTree(centres[members]), radii[members].max() * (1 + 1e-6)
-        open_points = np.flatnonzero((cells < 0) & np.isfinite(points).all(axis=1))
-        for part in chunks(len(open_points), 256):
-            queries = open_points[part]
-            near = KDTree(points[queries]).sparse_distance_matrix(
+        tree, reach = KDTree(centres[members]), radii[members].max() * (1 + 1e-6 + 5 * slack)
+        for part in chunks(len(finite), 256):
+            near = KDTree(points[finite[part]]).sparse_distance_matrix(
                 tree, reach, output_type="ndarray"
             )
-            point, cell = queries[near["i"]], members[near["j"]]
-            coordinates = mesh.barycentric(cell, points[point, None])[:, 0]
-            inside = coordinates.min(axis=1) >= -_SLACK
-            found, first = np.unique(point[inside], return_index=True)
-            cells[found], barycentric[found] = cell[inside][first], coordinates[inside][first]
-    return cells, barycentric
+            point, cell = finite[part][near["i"]], members[near["j"]]
+            inside = mesh.barycentric(cell, points[point, None])[:, 0].min(axis=1) >= -slack
+            pairs.append(np.array([point, cell])[:, inside])
+    point, cell = np.hstack(pairs)
+    return point, cell

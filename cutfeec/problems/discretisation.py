@@ -13,7 +13,7 @@ from cutfeec.forms.data import FormLike, given_form
 from cutfeec.forms.field import Field
 from cutfeec.forms.interpolation import interpolate
 from cutfeec.forms.norms import Span
-from cutfeec.geometry.cutting import cut
+from cutfeec.geometry.cutting import cut, mesh_around
 from cutfeec.geometry.domain import CutDomain
 from cutfeec.geometry.shapes import LevelSet
 from cutfeec.geometry.stabilisation import Stabilisation
@@ -109,25 +109,28 @@ def default_geometry_order(dimension: int, order: int, family: str) -> int:
 
 def discretise(
     level_set: LevelSet,
-    mesh: Any,
+    mesh: Any = None,
     *,
     order: int = 1,
     family: str = "trimmed",
     form_degree: int | None = None,
     geometry_order: int | None = None,
     stabilisation: Stabilisation | None = None,
+    refine: str | None = None,
 ) -> Discretisation:
     """Cut `mesh` (ours, or scikit-fem's) with a level set, and set up the spaces on it.
 
-    The full family needs `form_degree`: the degree of the forms that have order `order`.
+    The full family needs `form_degree`: the degree of the forms that have order `order`. A surface
+    needs no `mesh`: it then gets cubes around it, and `refine` defaults to "auto", not "none".
     """
-    background = _as_background(mesh)
+    refine = refine or ("auto" if mesh is None else "none")
+    background = mesh_around(level_set) if mesh is None else _as_background(mesh)
     n = background.dimension
     check_orders(n, order, 1)
     orders = complex_orders(n, int(order), family, form_degree)
     if geometry_order is None:
         geometry_order = default_geometry_order(n, int(order), family)
-    domain = cut(level_set, background, geometry_order)
+    domain = cut(level_set, background, geometry_order, refine)
     result = Discretisation(domain, orders, stabilisation or Stabilisation())
     warn_all(result.warnings)
     return result

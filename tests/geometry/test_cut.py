@@ -65,8 +65,9 @@ def test_curved_domain_enters_cells_with_no_vertex_inside(n):
 
 
 @pytest.mark.parametrize("n", [2, 3])
-def test_kinks_fall_back_and_say_so(n):
-    domain = cut(cf.box([-0.53] * n, [0.47, 0.41, 0.44][:n]), cube(n, 7), 2)
+def test_kinks_hidden_in_a_function_fall_back_and_say_so(n):
+    box = cf.box([-0.53] * n, [0.47, 0.41, 0.44][:n])
+    domain = cut(lambda points: box(points), cube(n, 7), 2)
     assert "kink" in domain.warnings[0]
     assert domain.volume == pytest.approx(prod([1, 0.94, 0.97][:n]), 2e-3)
 

@@ -59,10 +59,9 @@ def test_piece_with_no_cell_to_attach_to():
 
 
 @pytest.mark.parametrize("cells", [8, 10])
-def test_active_mesh_with_an_extra_handle(cells):
-    (warning,) = cf.solve_case(TORUS_CASE, {"mesh.cells": cells})["warnings"]
-    assert "[1, 2, 0, 0]" in warning
-    assert "[1, 1, 0, 0]" in warning
+def test_a_coarse_torus_keeps_its_hole_open(cells):
+    record = cf.solve_case(TORUS_CASE, {"mesh.cells": cells})
+    assert (record["betti"], record["warnings"]) == ([1, 1, 0, 0], [])
 
 
 def test_active_mesh_that_fills_a_hole():
@@ -74,7 +73,7 @@ def test_active_mesh_that_fills_a_hole():
     ("keys", "name"),
     [
         ({"domain": {"level_set": "sqrt(x) - 0.5"}}, "level_set"),
-        ({"domain": {"level_set": "log(x^2 + y^2)"}}, "level_set"),
+        ({"domain": {"level_set": "log(x^2 + y^2) + 3"}}, "level_set"),
         ({"domain": {"level_set": "sqrt(-1 - x^2)"}}, "level_set"),
         ({"source": ["log(x)", "0"]}, "source"),
         ({"exact": {"eta": ["sqrt(y)", "0"]}}, "exact.eta"),

@@ -10,6 +10,7 @@ from cutfeec.geometry.curving import evaluate, root_between
 from cutfeec.geometry.edges.projecting import facet_normals, moves_onto
 from cutfeec.geometry.edges.survey import Survey, noise
 from cutfeec.geometry.resolving import Resolver
+from cutfeec.geometry.ridges import ridge_crossings
 from cutfeec.geometry.subcells import Subcells
 from cutfeec.mesh.complex import local_faces
 from cutfeec.mesh.simplices import PointFunction
@@ -36,8 +37,11 @@ class Arrangement:
         self.subcells = Subcells.undivided(self.mesh, empty, np.flatnonzero(band))
         for number, crease in enumerate(creases, len(found.faces)):
             self._split_along(number, [crease in face.creases for face in found.faces])
-        for number in np.flatnonzero(found.is_curved).tolist():
-            self._resolve(number, at_vertices[number])
+        for number in np.flatnonzero(~found.is_flat).tolist():
+            self._split_at_ridges(number)
+            if found.is_curved[number]:
+                self._resolve(number, at_vertices[number])
+                self._split_at_ridges(number)
         values = np.column_stack([self._values(number) for number in range(len(self.functions))])
         self.subcells = replace(self.subcells, values=values)
         for number in range(len(found.faces)):
@@ -69,6 +73,16 @@ class Arrangement:
             points = _along(subcells.points[ends], shares)
             priority = _staircase_order(ends, values)
             self.subcells = subcells.split(ends, shares, points, np.zeros(len(ends)), priority)
+
+    def _split_at_ridges(self, number: int) -> None:
+        """Put vertices into any gap or wall of one face that passes between the others."""
+        subcells, values = self.subcells, self._values(number)
+        rows = np.flatnonzero(self.found.relevant[number][subcells.parent])
+        ends = _chosen_edges(subcells, rows, lambda pair: values[pair].all(axis=-1))[0]
+        crossed, shares = ridge_crossings(self.functions[number], subcells.points, values, ends)
+        if len(ends := ends[crossed]):
+            points, order = _along(subcells.points[ends], shares), np.arange(len(ends))
+            self.subcells = subcells.split(ends, shares, points, np.zeros(len(ends)), order)
 
     def _resolve(self, number: int, at_vertices: Floats) -> None:
         function, relevant = self.functions[number], self.found.relevant[number]

@@ -20,11 +20,13 @@ class Survey:
     """The cells that may meet the domain, with arrays (faces, cells).
 
     `sides` is -1 where a cell is within a face, 1 where it is beyond, and else 0. A face is
-    `relevant` where it may be part of the boundary. `is_curved` (faces,) marks those to bend.
+    `relevant` where it may be part of the boundary. Of those that are not `is_flat` (faces,),
+    `is_curved` marks the ones to bend.
     """
 
     tree: Tree
     faces: list[Face]
+    is_flat: Mask
     is_curved: Mask
     mesh: Mesh
     sides: Floats
@@ -39,12 +41,13 @@ def survey(tree: Tree, background: Background, curved: bool) -> Survey:
     faces = [leaf for leaf in dict.fromkeys(trees.leaves(tree)) if isinstance(leaf, Face)]
     mesh = background.candidates(partial(_least_nearby, tree, _cell_sides(background)), False)[0]
     bounds = bounds_of(background)
-    is_curved = np.array([curved and not _is_affine(face.function, bounds) for face in faces])
-    sides = np.array([_sides(mesh, f, wide) for f, wide in zip(faces, is_curved, strict=True)])
+    is_flat = np.array([_is_affine(face.function, bounds) for face in faces])
+    sides = np.array([_sides(mesh, face, flat) for face, flat in zip(faces, is_flat, strict=True)])
     by_face = dict(zip(faces, sides, strict=True))
     keep = trees.combined(tree, by_face.__getitem__) <= 0
     relevant = np.array(list(trees.deciding(tree, dict(by_face.items())).values()))[:, keep]
-    result = Survey(tree, faces, is_curved, mesh.restricted(keep)[0], sides[:, keep], relevant)
+    mesh = mesh.restricted(keep)[0]
+    result = Survey(tree, faces, is_flat, ~is_flat & curved, mesh, sides[:, keep], relevant)
     _require_finite(result)
     return result
 
@@ -86,12 +89,12 @@ def _is_affine(function: PointFunction, bounds: Floats) -> bool:
     return bool(np.abs(misfit).max() <= 1e-11 * np.abs(values).max())
 
 
-def _sides(mesh: Mesh, face: Face, is_curved: bool) -> Floats:
+def _sides(mesh: Mesh, face: Face, is_flat: bool) -> Floats:
     if not len(mesh.cells):
         return np.empty(0, dtype=np.int8)
     values = evaluate(face.function, mesh.points)
     margin = noise(mesh, values)
-    if is_curved or face.creases:  # it may pass between the vertices
+    if not is_flat:  # it may pass between the vertices
         margin = np.maximum(margin, mesh.vertex_spread(values)[mesh.cells.T].max(axis=0))
     corners = np.where(np.isnan(values), np.inf, values)[mesh.cells.T]
     margin[~np.isfinite(corners).all(axis=0)] = 0

@@ -1,0 +1,64 @@
+"""The active cell that owns a point, where several copies of a cell hold it."""
+
+import numpy as np
+
+from cutfeec.arrays import Floats, Indices, chunks, determinants, matches
+from cutfeec.geometry.domain import CutDomain
+from cutfeec.mesh.locate import holders
+
+_ON_A_PIECE = 1e-12
+
+
+def owners(domain: CutDomain, points: Floats) -> Indices:
+    """For points (N, n), the cell whose physical part is nearest; -1 outside the active mesh."""
+    return nearest_of(domain, points, *holders(domain.mesh, points))
+
+
+def nearest_of(domain: CutDomain, points: Floats, point: Indices, cell: Indices) -> Indices:
+    """(N,): of the candidate pairs (point, cell), each point's best; -1 if it has none."""
+    depth = np.zeros(len(point))
+    rivals = np.flatnonzero(np.bincount(point, minlength=1)[point] > 1)
+    for part in chunks(len(rivals), 1 << 8):
+        rows = rivals[part]
+        depth[rows] = depths(domain, points[point[rows]], cell[rows])
+    order = np.argsort(depth, kind="stable")
+    result = np.full(len(points), -1)
+    result[point[order]] = cell[order]
+    return result
+
+
+def depths(domain: CutDomain, points: Floats, cells: Indices) -> Floats:
+    """(m,): zero if a cell's flat pieces hold its point, else minus about the distance from them,
+    in barycentric coordinates."""
+    barycentric = domain.mesh.barycentric(cells, points[:, None])[:, 0]
+    result = np.minimum(barycentric.min(axis=1), 0)
+    row, piece = matches(cells, domain.pieces.owner)
+    corners, signs = domain.pieces.corners[piece], np.sign(domain.pieces.fraction[piece])
+    margins = _margins(corners, barycentric[row])
+    held = np.bincount(row, signs * (margins > -_ON_A_PIECE), len(cells)) > 0
+    outside = np.zeros(len(cells), dtype=bool)
+    outside[row] = True
+    outside &= ~held
+    row, patch = matches(np.where(outside, cells, -1), domain.interface.owner)
+    result[outside] = -2
+    np.maximum.at(result, row, -_distances(domain.interface.corners[patch], barycentric[row]))
+    return result
+
+
+def _margins(corners: Floats, points: Floats) -> Floats:
+    """Each point's least coordinate in its own simplex (m, n+1, n+1), by Cramer's rule."""
+    whole = determinants(corners[:, 1:, 1:] - corners[:, :1, 1:])
+    offsets = corners[..., 1:] - points[:, None, 1:]
+    parts = [(-1) ** i * determinants(np.delete(offsets, i, axis=1)) for i in range(len(points.T))]
+    return np.where(
+        whole == 0, -1, np.min(np.array(parts) / np.where(whole == 0, 1, whole), axis=0)
+    )
+
+
+def _distances(corners: Floats, points: Floats) -> Floats:
+    """From each point to a point of its own simplex (m, V, D): the nearest, if that is inner."""
+    tangents, offsets = corners[:, 1:] - corners[:, :1], points - corners[:, 0]
+    steps = (offsets[:, None] @ np.linalg.pinv(tangents))[:, 0]
+    weights = np.c_[1 - steps.sum(axis=1), steps].clip(min=0)
+    nearest = np.einsum("mv,mvi->mi", weights / weights.sum(axis=1, keepdims=True), corners)
+    return np.linalg.norm(points - nearest, axis=1)
