@@ -11,6 +11,7 @@ from cutfeec.errors import InputError
 from cutfeec.forms.complex import GhostComplex
 from cutfeec.geometry.domain import CutDomain
 from cutfeec.geometry.quadrature import volume_batches
+from cutfeec.mesh.complex import SimplicialComplex, local_faces, opposite_corners
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,30 @@ def skfem_mesh(domain: CutDomain) -> Any:
     if domain.dimension not in kinds:
         raise InputError("scikit-fem bases are available in 2D and 3D.")
     points, cells = domain.mesh.points.T, domain.mesh.sorted_cells.T
-    return kinds[domain.dimension](np.ascontiguousarray(points), np.ascontiguousarray(cells))
+    kind = kinds[domain.dimension]
+    if domain.complex.gluing is not None:
+        # scikit-fem knows a face by its vertices, which the two banks of a gap may share.
+        members = _topology(domain.complex, kind.elem.refdom)
+        kind = type("GluedMesh", (kind,), members | {"origin": domain.complex.gluing.origin})
+    return kind(np.ascontiguousarray(points), np.ascontiguousarray(cells))
+
+
+def _topology(complex_: SimplicialComplex, reference: Any) -> dict[str, Indices]:
+    """Our numbering of facets and edges, under the names of a scikit-fem mesh."""
+    n = complex_.dimension
+
+    def of_cells(d: int, faces: list[list[int]]) -> Indices:
+        return complex_.cell_to[d].T[[local_faces(n, d).index(tuple(sorted(f))) for f in faces]]
+
+    result = {
+        "facets": complex_.vertices(n - 1).T,
+        "t2f": of_cells(n - 1, reference.facets),
+        "f2t": complex_.facet_to_cells[: complex_.counts[n - 1]].T,
+    }
+    if n == 3:
+        result |= {"edges": complex_.vertices(1).T, "t2e": of_cells(1, reference.edges)}
+        result["f2e"] = complex_.faces[2].T[[2, 0, 1]]
+    return result
 
 
 def matching_rows(rows: Indices, ours: Indices) -> Indices:
@@ -44,25 +68,27 @@ def matching_rows(rows: Indices, ours: Indices) -> Indices:
 
 def skfem_bases(spaces: GhostComplex, element: Any, degree: int | None = None) -> SkfemBases:
     """Bases for a scikit-fem element, with rules of `degree` (default: twice the element's)."""
-    import skfem
+    from cutfeec.forms.scikit_fem_bases import CutCellBasis, PairedFacetBasis
 
     domain = spaces.domain
     mesh, degree = skfem_mesh(domain), 2 * element.maxdeg if degree is None else degree
     owners, points, weights = _uniform_rules(domain, degree)
-    cells = skfem.CellBasis(mesh, element, elements=owners, quadrature=(points, weights))
-    ours = domain.complex.vertices(domain.dimension - 1)
-    facets = matching_rows(mesh.facets.T, ours)[spaces.stabilised.facets]
-    sides = [
-        skfem.InteriorFacetBasis(mesh, element, facets=facets, side=side, intorder=degree)
-        for side in ((0, 1) if len(facets) else ())
-    ]
+    cells = CutCellBasis(mesh, element, elements=owners, quadrature=(points, weights))
+    if not len(spaces.stabilised.facets):
+        return SkfemBases(mesh, cells, [])
+    pairs = domain.complex.facet_to_cells[spaces.stabilised.facets]
+    facets = mesh.t2f.T[pairs[:, 0], opposite_corners(mesh.t2f.T, pairs)[:, 0]]
+    pairs = np.where((mesh.f2t[0, facets] == pairs[:, 1])[:, None], pairs[:, ::-1], pairs)
+    sides = [PairedFacetBasis(mesh, element, facets, pairs, side, degree) for side in (0, 1)]
     return SkfemBases(mesh, cells, sides)
 
 
 def _uniform_rules(domain: CutDomain, degree: int) -> tuple[Indices, Floats, Floats]:
     """Owners (m,), reference points (n, m, Q) and weights (m, Q); long rules take several rows."""
     n, volumes = domain.dimension, domain.mesh.volumes
-    batches = [make() for make in volume_batches(domain, degree)]
+    # A user's form may be singular outside the domain, so its data count as rough everywhere.
+    unknown_data = [lambda points: np.full_like(points[:1], np.nan)]
+    batches = [make() for make in volume_batches(domain, degree, data=unknown_data)]
     width = batches[0].weights.shape[1]
     owners, points, weights = [], [], []
     for batch in batches:
