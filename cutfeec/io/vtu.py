@@ -10,10 +10,12 @@ import meshio
 import numpy as np
 
 from cutfeec.arrays import Floats, Indices, determinants
+from cutfeec.errors import InputError
 from cutfeec.forms.field import Field
 from cutfeec.geometry.display import Simplices, boundary_simplices, mesh_section, physical_simplices
+from cutfeec.geometry.domain import CutDomain
 from cutfeec.io.files import atomic
-from cutfeec.io.groups import Group
+from cutfeec.io.labels import NO_LABELS, Labels
 from cutfeec.mesh.simplices import Mesh
 
 _LINEAR = ("vertex", "line", "triangle", "tetra")
@@ -27,26 +29,26 @@ def write_vtu(path: str | Path, fields: Mapping[str, Field]) -> None:
 
     Every simplex has its own nodes, since most components jump between cells.
     """
-    write_groups(Path(path), [Group(fields)])
+    write_labelled(Path(path), fields, NO_LABELS)
 
 
-def write_groups(path: Path, groups: Sequence[Group]) -> None:
-    """The fields on several domains, with the cells' labels as cell data."""
-    blocks = [
-        (simplices, group.fields, group.labels(simplices.owner))
-        for group in groups
-        for simplices in physical_simplices(group.domain)
-    ]
-    _write_blocks(path, blocks)
+def write_labelled(path: Path, fields: Mapping[str, Field], labels: Labels) -> None:
+    """As `write_vtu`, with the cells' labels as cell data."""
+    blocks = physical_simplices(_domain_of(fields))
+    _write_blocks(path, fields, [(block, labels.of_cells(block)) for block in blocks])
 
 
-def write_boundary(path: Path, groups: Sequence[Group]) -> None:
-    """The fields on the domains' boundaries, which face outward, with all labels as cell data."""
-    blocks = []
-    for group in groups:
-        patches = boundary_simplices(group.domain)
-        blocks.append((patches, group.fields, group.labels(patches.owner, patches.source)))
-    _write_blocks(path, blocks)
+def write_boundary(path: Path, fields: Mapping[str, Field], labels: Labels = NO_LABELS) -> None:
+    """The fields on the boundary, which faces outward, with all the labels as cell data."""
+    boundary = boundary_simplices(_domain_of(fields))
+    _write_blocks(path, fields, [(boundary, labels.of_boundary(boundary))])
+
+
+def _domain_of(fields: Mapping[str, Field]) -> CutDomain:
+    domains = {field.space.domain for field in fields.values()}
+    if len(domains) != 1:
+        raise InputError("write_vtu: give one or more fields of one discretisation.")
+    return domains.pop()
 
 
 def write_mesh(path: Path, mesh: Mesh, cell_data: Mapping[str, Floats] | None = None) -> None:
@@ -54,7 +56,7 @@ def write_mesh(path: Path, mesh: Mesh, cell_data: Mapping[str, Floats] | None = 
     data = cell_data or {}
     if mesh.dimension == 4:
         section = mesh_section(mesh)
-        _write_blocks(path, [(section, {}, {name: data[name][section.owner] for name in data})])
+        _write_blocks(path, {}, [(section, {name: data[name][section.owner] for name in data})])
         return
     cells = mesh.cells.copy()
     inverted = determinants(mesh.points[cells[:, 1:]] - mesh.points[cells[:, :1]]) < 0
@@ -64,11 +66,11 @@ def write_mesh(path: Path, mesh: Mesh, cell_data: Mapping[str, Floats] | None = 
 
 
 def _write_blocks(
-    path: Path, blocks: Sequence[tuple[Simplices, Mapping[str, Field], Mapping[str, Any]]]
+    path: Path, fields: Mapping[str, Field], blocks: Sequence[tuple[Simplices, Mapping[str, Any]]]
 ) -> None:
     points: list[Floats] = []
     cells, point_data, cell_data = [], dict[str, list[Floats]](), dict[str, list[Any]]()
-    for simplices, fields, labels in blocks:
+    for simplices, labels in blocks:
         if not len(simplices.owner):
             continue
         degree = max([simplices.degree, *(field.forms.degree for field in fields.values())])

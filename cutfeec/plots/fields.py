@@ -1,6 +1,5 @@
 """Heat maps of a field: on the domain in 1D and 2D, on its boundary in 3D."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -16,26 +15,21 @@ from cutfeec.arrays import Floats, Indices
 from cutfeec.forms.field import Field
 from cutfeec.geometry.bending import subdivision
 from cutfeec.geometry.display import Simplices, boundary_simplices, physical_simplices
-from cutfeec.geometry.domain import CutDomain
 from cutfeec.geometry.rules import lattice
-from cutfeec.io.groups import Group
+from cutfeec.io.labels import NO_LABELS, Labels
 from cutfeec.plots.solids import draw_solid
 from cutfeec.plots.style import BLUE, COLOURS, literal, save, styled
 
 _TRIANGLES = 60_000  # fewer than this are subdivided, to show curves and the field between corners
 
 
-def heat_map(field: Field, label: str, component: int | None = None) -> Figure:
-    """One component, or by default the only one or the magnitude."""
-    return heat_map_of([Group({"field": field})], "field", label, component)
-
-
-def heat_map_of(
-    groups: Sequence[Group], name: str, label: str, component: int | None = None
+def heat_map(
+    field: Field, label: str, component: int | None = None, labels: Labels = NO_LABELS
 ) -> Figure:
-    """The field `name` on several domains. Lines mark where their labels change."""
-    n = groups[0].domain.dimension
-    points, vectors, marks = _sampled(groups, name)
+    """One component, or by default the only one or the magnitude. Lines mark the `labels`."""
+    domain = field.space.domain
+    n, boundary = domain.dimension, boundary_simplices(domain)
+    points, vectors = _sampled(field, physical_simplices(domain) if n < 3 else [boundary])
     if component is None and vectors.shape[2] > 1:
         values, label = np.linalg.norm(vectors, axis=2), f"magnitude of {label}"
     else:
@@ -50,38 +44,25 @@ def heat_map_of(
     colours = _colour_scale(values)
     if n == 2:
         _draw_flat(axes, points, values, colours)
-        _draw_outlines(axes, groups)
+        _draw_outlines(axes, boundary, labels)
     else:
-        draw_solid(axes, points, values, marks, colours)
+        faces = np.r_[domain.interface.face, domain.rim.face][boundary.source]
+        marks = np.column_stack([faces, *labels.of_boundary(boundary).values()])
+        draw_solid(axes, points, values, marks.repeat(len(points) // len(marks), 0), colours)
     figure.colorbar(colours, ax=axes, label=label, shrink=0.75, pad=0.04)
     return figure
 
 
-def _sampled(groups: Sequence[Group], name: str) -> tuple[Floats, Floats, Indices]:
-    """Small flat simplices (m, V, n), the field at their corners (m, V, C), and their marks."""
-    blocks = [(group, own) for group in groups for own in _shown(group.domain) if len(own.owner)]
-    parts = int(np.clip(np.sqrt(_TRIANGLES / sum(len(own.owner) for _, own in blocks)), 1, 16))
-    points, vectors, marks = [], [], []
-    for group, simplices in blocks:
-        xi, cells = subdivision(simplices.dimension, max(parts, min(simplices.degree, 2)))
-        values = group.fields[name].proxies(simplices.owner, simplices.at(xi).transpose(0, 2, 1))
-        points.append(_by_cell(simplices.points(xi), cells))
-        vectors.append(_by_cell(values, cells))
-        marks.append(_marks(group, simplices).repeat(len(cells), axis=0))
-    return np.concatenate(points), np.concatenate(vectors), np.concatenate(marks)
-
-
-def _shown(domain: CutDomain) -> list[Simplices]:
-    return physical_simplices(domain) if domain.dimension < 3 else [boundary_simplices(domain)]
-
-
-def _marks(group: Group, simplices: Simplices) -> Indices:
-    """As `draw_solid` takes them. Only a boundary has any."""
-    domain = group.domain
-    if domain.dimension < 3:
-        return np.empty((len(simplices.owner), 0), dtype=int)
-    faces = np.r_[domain.interface.face, domain.rim.face][simplices.source]
-    return np.column_stack([faces, *group.labels(simplices.owner, simplices.source).values()])
+def _sampled(field: Field, blocks: list[Simplices]) -> tuple[Floats, Floats]:
+    """Small flat simplices (m, V, n), and the field at their corners (m, V, C)."""
+    blocks = [block for block in blocks if len(block.owner)]
+    parts = int(np.clip(np.sqrt(_TRIANGLES / sum(len(block.owner) for block in blocks)), 1, 16))
+    points, vectors = [], []
+    for block in blocks:
+        xi, cells = subdivision(block.dimension, max(parts, min(block.degree, 2)))
+        points.append(_by_cell(block.points(xi), cells))
+        vectors.append(_by_cell(field.proxies(block.owner, block.at(xi).transpose(0, 2, 1)), cells))
+    return np.concatenate(points), np.concatenate(vectors)
 
 
 def _by_cell(nodal: Floats, cells: Indices) -> Floats:
@@ -110,24 +91,20 @@ def outline(boundary: Simplices) -> Floats:
     return boundary.points(lattice(1, 1 if boundary.degree == 1 else 12))
 
 
-def _draw_outlines(axes: Axes, groups: Sequence[Group]) -> None:
+def _draw_outlines(axes: Axes, boundary: Simplices, labels: Labels) -> None:
     """The boundary, so that a gap shows however narrow it is. Labels from 0 up colour it."""
-    for group in groups:
-        boundary = boundary_simplices(group.domain)
-        lines = outline(boundary)
-        axes.add_collection(LineCollection(list(lines), color="0.08", lw=0.7, capstyle="round"))
-        for name in group.patch_labels:
-            labels = group.labels(boundary.owner, boundary.source)[name]
-            for value in np.unique(labels[labels >= 0]):
-                marked = LineCollection(list(lines[labels == value]), lw=2, capstyle="round")
-                marked.set_color(COLOURS[(value + 1) % len(COLOURS)])
-                axes.add_collection(marked).set_label(literal(f"{name} {value}"))
-    handles, names = axes.get_legend_handles_labels()
-    if entries := dict(sorted(zip(names, handles, strict=True), key=lambda entry: entry[0])):
-        axes.legend(entries.values(), entries, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
+    lines = outline(boundary)
+    axes.add_collection(LineCollection(list(lines), color="0.08", lw=0.7, capstyle="round"))
+    for name, by_patch in labels.patches.items():
+        own = by_patch[boundary.source]
+        for value in np.unique(own[own >= 0]):
+            marked = LineCollection(list(lines[own == value]), lw=2, capstyle="round")
+            marked.set(color=COLOURS[(value + 1) % len(COLOURS)], label=literal(f"{name} {value}"))
+            axes.add_collection(marked)
+    if len(axes.get_legend_handles_labels()[1]):
+        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
 
 
-def save_picture(path: Path, shown: Field | Sequence[Group], name: str) -> None:
-    groups = [Group({name: shown})] if isinstance(shown, Field) else shown
+def save_picture(path: Path, field: Field, name: str, labels: Labels = NO_LABELS) -> None:
     with styled():
-        save(heat_map_of(groups, name, literal(name)), [path])
+        save(heat_map(field, literal(name), labels=labels), [path])

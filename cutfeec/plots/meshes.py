@@ -66,7 +66,9 @@ def cut_path(spaces: GhostComplex) -> Figure:
         polygons = PolyCollection(list(corners[cells]), label=label, facecolors=colour)
         polygons.set(edgecolor="0.4", linewidth=0.5)
         axes.add_collection(polygons)
-    facets = mesh.points[domain.complex.vertices(1)[spaces.stabilised.facets]]
+    first = domain.complex.facet_to_cells[spaces.stabilised.facets, 0]
+    opposite = domain.complex.opposite_corners(spaces.stabilised.facets)[:, :1]
+    facets = mesh.points[mesh.sorted_cells[first[:, None], (opposite + np.array([1, 2])) % 3]]
     boundary = outline(boundary_simplices(domain))
     axes.add_collection(LineCollection(list(facets), color=BLUE, lw=2, label="stabilised facet"))
     axes.add_collection(LineCollection(list(boundary), color=RED, lw=2, label=r"$\partial\Omega$"))

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import cutfeec as cf
-from cutfeec.cases.reading import key_names, read_case
+from cutfeec.cases.reading import key_names
 from cutfeec.io.files import atomic
 from cutfeec.linalg import direct, krylov
 from helpers import DISC_CASE, ROOT, record_of, run_cli

@@ -11,8 +11,8 @@ from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 import cutfeec as cf
 from cutfeec.geometry.quadrature import boundary_measure, volume_batches
-from cutfeec.io.groups import Group
-from cutfeec.io.vtu import write_boundary, write_groups, write_mesh
+from cutfeec.io.labels import Labels
+from cutfeec.io.vtu import write_boundary, write_labelled, write_mesh
 from helpers import TORUS, cube, jiggled, off_centre_ball, random_field, slotted_block
 
 
@@ -98,7 +98,7 @@ def test_a_field_of_high_order_in_1d(tmp_path):
     field = cf.discretise(cf.ball(0.5, [0]), cube(1, 3), order=4).interpolate(0, "x^4")
     cf.write_vtu(tmp_path / "a.vtu", {"u": field})
     assert integrals(tmp_path / "a.vtu") == pytest.approx({"Length": 1, "u": 1 / 80}, rel=0.01)
-    write_boundary(tmp_path / "b.vtu", [Group({"u": field})])
+    write_boundary(tmp_path / "b.vtu", {"u": field})
     np.testing.assert_allclose(meshio.read(tmp_path / "b.vtu").point_data["u"], [1 / 16] * 2)
 
 
@@ -120,7 +120,7 @@ def test_cells_follow_a_curved_boundary(tmp_path, shape, dimension, cells):
     # VTK joins the nodes of a cubic by chords, which leaves a ninth of the error of flat cells.
     # Around a hole as small as a cell, pieces thinner than their bulge add as much again.
     assert abs(measure(path, dimension) - domain.volume) < abs(flat_error) / 4
-    write_boundary(path, [Group({"u": field})])
+    write_boundary(path, {"u": field})
     assert measure(path, dimension - 1) == pytest.approx(boundary_measure(domain), rel=0.01)
 
 
@@ -169,26 +169,22 @@ def test_the_section_of_a_4d_domain_is_closed_by_its_boundary(tmp_path):
     fields = {"u": random_field(cf.discretise(off_centre_ball(4), cube(4, 4)), 2)}
     cf.write_vtu(tmp_path / "a.vtu", fields)
     assert_upright(tmp_path / "a.vtu", 4)
-    write_boundary(tmp_path / "b.vtu", [Group(fields)])
+    write_boundary(tmp_path / "b.vtu", fields)
     enclosed = np.linalg.det(flat_simplices(tmp_path / "b.vtu", 3)).sum() / 6
     assert enclosed == pytest.approx(measure(tmp_path / "a.vtu", 3))
 
 
-def test_groups_share_a_file_and_keep_their_labels(tmp_path):
-    groups = []
-    for material, sign in enumerate((1, -1), start=1):
-        spaces = cf.discretise(cf.half_space([sign, 0, 0], sign * 0.25), cube(3, 3))
-        on_rim = np.repeat(
-            [0, 1], [len(spaces.domain.interface.owner), len(spaces.domain.rim.owner)]
-        )
-        groups.append(
-            Group({"u": random_field(spaces, 1)}, {"material": material}, {"part": on_rim})
-        )
-    write_groups(tmp_path / "a.vtu", groups)
-    assert integrals(tmp_path / "a.vtu")["material"] == pytest.approx(1 * 5 + 2 * 3)
-    write_boundary(tmp_path / "b.vtu", groups)
-    assert integrals(tmp_path / "b.vtu")["part"] == pytest.approx(24)
-    assert np.linalg.det(flat_simplices(tmp_path / "b.vtu", 3)).sum() / 6 == pytest.approx(8)
+def test_labels_become_cell_data(tmp_path):
+    spaces = cf.discretise(cf.half_space([1, 0, 0], 0.25), cube(3, 4))
+    domain, fields = spaces.domain, {"u": random_field(spaces, 1)}
+    upper = domain.mesh.points[domain.mesh.cells, 2].mean(axis=1) > 0.5
+    on_rim = np.repeat([0, 1], [len(domain.interface.owner), len(domain.rim.owner)])
+    labels = Labels({"material": upper}, {"part": on_rim})
+    write_labelled(tmp_path / "a.vtu", fields, labels)
+    assert integrals(tmp_path / "a.vtu")["material"] == pytest.approx(1.25 * 2 * 0.5)
+    write_boundary(tmp_path / "b.vtu", fields, labels)
+    assert integrals(tmp_path / "b.vtu")["part"] == pytest.approx(4 + 4 * 2.5)
+    assert np.linalg.det(flat_simplices(tmp_path / "b.vtu", 3)).sum() / 6 == pytest.approx(5)
 
 
 def test_data_that_are_singular_outside_a_surface_are_harmless(tmp_path):

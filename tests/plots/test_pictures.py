@@ -3,8 +3,8 @@ import pytest
 from matplotlib.collections import LineCollection
 
 import cutfeec as cf
-from cutfeec.io.groups import Group
-from cutfeec.plots.fields import heat_map, heat_map_of, save_picture
+from cutfeec.io.labels import Labels
+from cutfeec.plots.fields import heat_map, save_picture
 from cutfeec.plots.raster import rasterised
 from cutfeec.plots.solids import VIEW
 from helpers import cube, off_centre_ball, random_field, slotted_block
@@ -53,14 +53,13 @@ def test_a_ball_is_round_and_has_no_edge_but_its_outline(order):
 
 
 def test_a_cube_shows_nine_edges_and_a_line_between_its_labels():
-    def group(shape, label):
-        return Group({"u": random_field(cf.discretise(shape, cube(3, 2)), 1)}, {"material": label})
-
-    whole = heat_map_of([group(cf.half_space([1, 0, 0], 5), 0)], "u", "u")
+    spaces = cf.discretise(cf.half_space([1, 0, 0], 5), cube(3, 2))
+    field, mesh = random_field(spaces, 1), spaces.domain.mesh
+    plain = ink(heat_map(field, "u"))
     lengths = np.abs(VIEW[:2]).max(axis=0)  # of unit steps along the axes, as `ink` counts them
-    assert ink(whole) == pytest.approx(3 * 2 * lengths.sum(), rel=0.05)
-    halves = [group(cf.half_space([sign, 0, 0], 0.2 * sign), sign) for sign in (1, -1)]
-    extra = ink(heat_map_of(halves, "u", "u")) - ink(whole)
+    assert plain == pytest.approx(3 * 2 * lengths.sum(), rel=0.05)
+    halves = Labels({"material": mesh.points[mesh.cells, 0].mean(axis=1) > 0})
+    extra = ink(heat_map(field, "u", labels=halves)) - plain
     assert extra == pytest.approx(2 * lengths[1:].sum(), rel=0.05)
 
 
@@ -74,5 +73,6 @@ def test_a_2d_outline_is_curved():
 def test_a_zero_field_in_every_dimension(tmp_path, dimension):
     shape = slotted_block(tmp_path) if dimension == 3 else off_centre_ball(dimension)
     zero = cf.discretise(shape, cube(dimension, 3)).interpolate(0, "0")
-    save_picture(tmp_path / "a.png", [Group({"$": zero}, {}, {"part": 0})], "$")
+    patches = len(zero.space.domain.interface.owner) + len(zero.space.domain.rim.owner)
+    save_picture(tmp_path / "a.png", zero, "$", Labels({}, {"part": np.arange(patches) % 2}))
     assert (tmp_path / "a.png").stat().st_size > 5000
