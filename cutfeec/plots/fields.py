@@ -11,7 +11,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 
-from cutfeec.arrays import Floats, Indices
+from cutfeec.arrays import Floats, Indices, determinants
 from cutfeec.forms.field import Field
 from cutfeec.geometry.bending import subdivision
 from cutfeec.geometry.display import Simplices, boundary_simplices, physical_simplices
@@ -41,7 +41,7 @@ def heat_map(
         axes.set(xlabel="$x$", ylabel=label)
         axes.autoscale()
         return figure
-    colours = _colour_scale(values)
+    colours = _colour_scale(points, values)
     if n == 2:
         _draw_flat(axes, points, values, colours)
         _draw_outlines(axes, boundary, labels)
@@ -49,7 +49,9 @@ def heat_map(
         faces = np.r_[domain.interface.face, domain.rim.face][boundary.source]
         marks = np.column_stack([faces, *labels.of_boundary(boundary).values()])
         draw_solid(axes, points, values, marks.repeat(len(points) // len(marks), 0), colours)
-    figure.colorbar(colours, ax=axes, label=label, shrink=0.75, pad=0.04)
+    shown = np.asarray(colours.norm(np.array([values.min(), values.max()])))
+    extend = ("neither", "min", "max", "both")[int(shown[0] < 0) + 2 * int(shown[1] > 1)]
+    figure.colorbar(colours, ax=axes, label=label, shrink=0.75, pad=0.04, extend=extend)
     return figure
 
 
@@ -69,8 +71,14 @@ def _by_cell(nodal: Floats, cells: Indices) -> Floats:
     return nodal[:, cells].reshape(-1, cells.shape[1], nodal.shape[2])
 
 
-def _colour_scale(values: Floats) -> ScalarMappable:
-    low, high = values.min(), values.max()
+def _colour_scale(points: Floats, values: Floats) -> ScalarMappable:
+    """A narrow peak, as at a re-entrant edge, is left off the scale, or all else would be dark."""
+    edges = points[:, 1:] - points[:, :1]
+    areas = np.sqrt(np.abs(determinants(edges @ edges.transpose(0, 2, 1))))
+    bulk = np.quantile(values.mean(axis=1), [0.01, 0.99], weights=areas, method="inverted_cdf")
+    ends = np.array([values.min(), values.max()])
+    is_peak = np.abs(ends - bulk) > 0.3 * np.ptp(bulk)
+    low, high = np.where(is_peak & (np.ptp(bulk) > 0.01 * np.ptp(ends)), bulk, ends)
     size = max(-low, high)
     if min(-low, high) > 0.05 * (high - low):
         return ScalarMappable(Normalize(-size, size), colormaps["RdBu_r"])
@@ -80,6 +88,7 @@ def _colour_scale(values: Floats) -> ScalarMappable:
 
 def _draw_flat(axes: Axes, points: Floats, values: Floats, colours: ScalarMappable) -> None:
     axes.set(xlabel="$x$", ylabel="$y$", aspect="equal")
+    axes.locator_params(nbins=5)
     x, y = points.reshape(-1, 2).T
     triangles = Triangulation(x, y, np.arange(len(x)).reshape(-1, 3))
     image = axes.tripcolor(triangles, values.ravel(), shading="gouraud", rasterized=True)

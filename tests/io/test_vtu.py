@@ -105,7 +105,9 @@ def test_a_field_of_high_order_in_1d(tmp_path):
 @pytest.mark.parametrize(
     ("shape", "dimension", "cells"),
     [(off_centre_ball(2), 2, 7), (cf.Shape(lambda x, y: 0.09 - x * x - y * y), 2, 9),
-     (off_centre_ball(3), 3, 5), (TORUS, 3, 9)],
+     (off_centre_ball(3), 3, 5), (TORUS, 3, 9),
+     (off_centre_ball(2) & cf.ball(0.9, [0.5, 0.4]), 2, 7),
+     (off_centre_ball(3) & cf.ball(0.9, [0.5, 0.4, 0.1]), 3, 5)],
 )  # fmt: skip
 def test_cells_follow_a_curved_boundary(tmp_path, shape, dimension, cells):
     spaces, path = cf.discretise(shape, cube(dimension, cells), order=3), tmp_path / "a.vtu"

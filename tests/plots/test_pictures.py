@@ -5,6 +5,7 @@ from matplotlib.collections import LineCollection
 import cutfeec as cf
 from cutfeec.io.labels import Labels
 from cutfeec.plots.fields import heat_map, save_picture
+from cutfeec.plots.meshes import active_mesh, cut_path
 from cutfeec.plots.raster import rasterised
 from cutfeec.plots.solids import VIEW
 from helpers import cube, off_centre_ball, random_field, slotted_block
@@ -61,6 +62,28 @@ def test_a_cube_shows_nine_edges_and_a_line_between_its_labels():
     halves = Labels({"material": mesh.points[mesh.cells, 0].mean(axis=1) > 0})
     extra = ink(heat_map(field, "u", labels=halves)) - plain
     assert extra == pytest.approx(2 * lengths[1:].sum(), rel=0.05)
+
+
+def test_a_narrow_peak_is_left_off_the_colour_scale():
+    spaces = cf.discretise(off_centre_ball(2), cube(2, 40))
+    for formula, extend in (("2 + x", "neither"), ("2 + x + 50*exp(-9000*(x^2 + y^2))", "max")):
+        bar = heat_map(spaces.interpolate(0, formula), "u").axes[1]._colorbar
+        assert (bar.extend, bar.vmax) == (extend, pytest.approx(2.85, abs=0.1))
+
+
+def test_figures_of_a_mesh_with_a_gap():
+    slit = off_centre_ball(2) - cf.box([0.013, 0.1], [2, 0.101])
+    background = cube(2, 9)
+    spaces = cf.discretise(slit, background, stabilisation=cf.Stabilisation(facets="all"))
+    complex_ = spaces.domain.complex
+    assert len(complex_.facet_to_cells) > complex_.counts[1]  # it branches at the slit's end
+    assert active_mesh(background, spaces.domain, slit).axes[0].lines
+    facets, boundary = cut_path(spaces).axes[0].findobj(LineCollection)
+    pairs = spaces.domain.mesh.cells[complex_.facet_to_cells[spaces.stabilised.facets]]
+    for ends, cells in zip(facets.get_segments(), spaces.domain.mesh.points[pairs], strict=True):
+        assert (cells[:, :, None] == ends).all(axis=3).any(axis=1).all()
+    banks = [line for line in boundary.get_segments() if (np.abs(line[:, 1] - 0.1005) < 6e-4).all()]
+    assert {round(line[0, 1], 6) for line in banks} == {0.1, 0.101}
 
 
 def test_a_2d_outline_is_curved():
