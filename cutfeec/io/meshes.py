@@ -52,7 +52,7 @@ def read_mesh(path: str | Path) -> Mesh:
 
 
 def read_blocks(path: Path) -> tuple[Floats, Blocks]:
-    data, suffix = read_bytes(path), path.suffix.lower()
+    data, suffix = content_of(path), path.suffix.lower()
     is_msh = data.lstrip().startswith((b"$MeshFormat", b"$Comments", b"$NOD"))
     _require_complete(path, data, is_msh)
     readers: list[Callable[[], tuple[Floats, Blocks]]] = [lambda: _by_meshio(path, is_msh)]
@@ -72,6 +72,12 @@ def read_blocks(path: Path) -> tuple[Floats, Blocks]:
         except InputError as error:
             failures.append(error)
     raise failures[0]
+
+
+def content_of(path: Path) -> bytes:
+    if not (data := read_bytes(path)).strip():
+        raise InputError(f"{path}: it is empty, or truncated to nothing. Export it again.")
+    return data
 
 
 @contextlib.contextmanager
@@ -100,7 +106,7 @@ def _require_complete(path: Path, data: bytes, is_msh: bool) -> None:
     elif path.suffix.lower() == ".msh":
         complete = data.lstrip().startswith(b"(") and tail.rstrip().endswith(b")")  # Ansys
     else:
-        complete = bool(data.strip())
+        complete = True
     if not complete:
         raise InputError(f"{path}: it is truncated, or is not a mesh: its end marker is missing.")
 

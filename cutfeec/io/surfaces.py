@@ -15,8 +15,8 @@ from cutfeec.errors import InputError
 from cutfeec.geometry.bodies import solid_of
 from cutfeec.geometry.shapes import Shape, of_solid
 from cutfeec.geometry.solids import Solid
-from cutfeec.io.files import decode, read_bytes
-from cutfeec.io.meshes import damage_refused, read_blocks
+from cutfeec.io.files import decode
+from cutfeec.io.meshes import content_of, damage_refused, read_blocks
 from cutfeec.io.polygons import Polygons, triangulated
 from cutfeec.io.step import read_step
 
@@ -40,7 +40,7 @@ def read_solid(path: Path) -> Solid:
 
 
 def _stl(path: Path) -> tuple[Floats, Indices]:
-    data = read_bytes(path)
+    data = content_of(path)
     count, room = int.from_bytes(data[80:84], "little"), (len(data) - 84) // 50
     is_exact = count > 0 and count == room
     if not is_exact and re.search(rb"(?i)vertex\s", data[:4000].replace(b"\0", b"")):
@@ -91,7 +91,7 @@ def _off(path: Path) -> tuple[Floats, Polygons]:
 def _ply(path: Path) -> tuple[Floats, Polygons]:
     from trimesh.exchange.ply import load_ply
 
-    data = read_bytes(path)
+    data = content_of(path)
     is_binary = b"format binary" in data[:1000]
     content = data if is_binary else decode(data, path).strip().encode() + b"\n"
     try:
@@ -111,7 +111,7 @@ def _ply(path: Path) -> tuple[Floats, Polygons]:
 def _3mf(path: Path) -> tuple[Floats, Indices]:
     import trimesh
 
-    mesh = trimesh.load_mesh(io.BytesIO(read_bytes(path)), file_type="3mf", process=False)
+    mesh = trimesh.load_mesh(io.BytesIO(content_of(path)), file_type="3mf", process=False)
     return np.array(mesh.vertices), np.array(mesh.faces)
 
 
@@ -125,7 +125,7 @@ def _mesh_faces(path: Path) -> tuple[Floats, Polygons]:
 
 def _lines(path: Path) -> list[list[str]]:
     """The words of each line that has any, without comments."""
-    text = re.sub(r"#.*", "", decode(read_bytes(path), path)).replace("\\\n", " ")
+    text = re.sub(r"#.*", "", decode(content_of(path), path)).replace("\\\n", " ")
     return [words for line in text.split("\n") if (words := line.split())]
 
 
