@@ -8,3 +8,5 @@ mesh:
   bounds: [[-1, 1], [-1, 1]]
   cells: 32
 source: ["-y/(x^2 + y^2)", "x/(x^2 + y^2)"]
+stabilisation:
+  mu: auto

@@ -4,6 +4,7 @@ form_degree: 1
 domain:
   surface: bracket.stl
 mesh:
-  bounds: [[-3.1, 63.1], [-3.1, 33.1], [-3.1, 33.1]]
-  cells: [44, 24, 24]
+  cells: 24
+stabilisation:
+  mu: auto
 source: ["15 - y", "x - 42", "0"]

@@ -9,4 +9,4 @@ mesh:
   cells: 8
 stabilisation:
   facets: all
-  mu: 0.01
+  mu: auto

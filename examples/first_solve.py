@@ -3,7 +3,8 @@
 import cutfeec as cf
 
 plate = cf.ball(0.9) - cf.ball(0.3, centre=[0.2, 0])
-spaces = cf.discretise(plate, cf.box_mesh([[-1, 1], [-1, 1]], 32), order=2)
+mesh = cf.box_mesh([[-1, 1], [-1, 1]], 32)
+spaces = cf.discretise(plate, mesh, order=2, stabilisation=cf.Stabilisation(mu="auto"))
 exact = {"eta": ["sin(2*x)*y", "cos(x - y)"]}
 solution = cf.solve_hodge_laplace(spaces, 1, exact=exact, boundary="exact")
 

@@ -4,7 +4,8 @@ import cutfeec as cf
 
 ring = cf.torus(0.4, 0.17)
 solid = ring.translated([-0.42, 0, 0]) | ring.translated([0.42, 0, 0])
-spaces = cf.discretise(solid, cf.box_mesh([[-1.1, 1.1], [-0.7, 0.7], [-0.3, 0.3]], [44, 28, 12]))
+mesh = cf.box_mesh([[-1.1, 1.1], [-0.7, 0.7], [-0.3, 0.3]], [44, 28, 12])
+spaces = cf.discretise(solid, mesh, stabilisation=cf.Stabilisation(mu="auto"))
 
 fields = spaces.harmonic_basis(1)
 swirl = spaces.interpolate(1, ["-y", "x", "0"])

@@ -12,3 +12,5 @@ exact:
   u: ["sin(3*x)*cos(3*y)", "-cos(3*x)*sin(3*y)"]
   p: "exp(x)*y"
 boundary: exact
+stabilisation:
+  mu: auto

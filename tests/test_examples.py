@@ -42,8 +42,17 @@ def test_scikit_fem_form(run_script):
 def test_bracket():
     record = cf.solve_case(EXAMPLES / "bracket.yaml")
     volume = 60 * 30 * 8 + 8 * 30 * 22 - np.pi * 8 * (7**2 + 5.5**2)
-    assert record["volume"] == pytest.approx(volume, 0.02)  # flat cuts shave the edges
+    assert record["volume"] == pytest.approx(volume, 2e-3)  # the file's holes are polygons
     assert (record["betti"], record["warnings"]) == ([1, 2, 0, 0], [])
+
+
+def test_bearing(tmp_path):
+    record = cf.solve_case(EXAMPLES / "bearing.yaml", out=tmp_path)
+    cad_volume, cad_area = 64204.14, 19225.29
+    assert record["volume"] == pytest.approx(cad_volume, 1e-3)
+    assert record["boundary_measure"] == pytest.approx(cad_area, 1e-3)
+    assert (record["betti"], record["warnings"]) == ([1, 5, 0, 0], [])
+    assert (tmp_path / "solution.png").stat().st_size > 50_000
 
 
 def test_annulus():
