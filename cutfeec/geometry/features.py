@@ -44,7 +44,7 @@ def _most_enclosed(domain: CutDomain) -> Indices:
     """The vertices around which the boundary's normals come nearest to cancelling."""
     mesh, areas = domain.mesh, vector_areas(domain.mesh, domain.interface)
     corners, count = mesh.cells[domain.interface.owner].T, len(mesh.points)
-    sums = [sum(np.bincount(v, part, count) for v in corners) for part in areas.T]
+    sums = np.array([sum(np.bincount(v, part, count) for v in corners) for part in areas.T])
     total = sum(np.bincount(v, np.linalg.norm(areas, axis=1), count) for v in corners)
     openness = np.where(total > 0, np.linalg.norm(sums, axis=0) / np.maximum(total, 1e-300), 2)
     return np.flatnonzero(openness <= min(openness.min() + 0.25, 1.5))
