@@ -102,7 +102,8 @@ studies:
       - {set: {order: 1}, cells: [12, 24, 36]}
       - {set: {order: 2}, cells: [10, 16, 22]}
       - {set: {order: 1, family: full}, cells: [10, 16, 22]}
-      - {set: {order: 2, family: full}, cells: [7, 10, 14, 16]}
+      # For k = 3, sigma is so accurate that a boundary of the default order 3 would dominate it.
+      - {set: {order: 2, family: full, domain.geometry_order: 4}, cells: [7, 10, 14]}
 
   convergence_4d:
     caption: Every form degree on the unit ball in four dimensions, at lowest order.
@@ -113,6 +114,46 @@ studies:
       - cases/ball4d_k3.yaml
       - cases/ball4d_k4.yaml
     cells: [5, 8, 12]
+
+  singular_eigenvalues:
+    caption: >
+      Maxwell eigenvalues of domains with a re-entrant corner, a crack and a re-entrant vertex,
+      turned against the mesh, beside the benchmark values of Dauge.
+    measure: eigenvalues
+    skip_spurious: true
+    # M. Dauge, "Benchmark computations for Maxwell equations".
+    reference: {label: Dauge}
+    sweeps:
+      - &l_shape
+        label: L-shape, turned
+        case: cases/l_shape.yaml
+        cells: [24, 48, 96]
+        count: 2
+        reference: {eigenvalues: [1.47562182408, 3.53403136678]}
+      - <<: *l_shape
+        label: L-shape, aligned
+        set: {parameters.angle: 0, mesh.bounds: [[-1.5, 1.5], [-1.5, 1.5]]}
+      - label: slit square, turned
+        case: cases/slit_square.yaml
+        cells: [24, 48, 96]
+        count: 4
+        reference: {eigenvalues: [1.0341, 2.4674, 4.0469]}
+      - label: Fichera corner, turned
+        case: cases/fichera.yaml
+        cells: [12, 18, 24]
+        count: 3
+        reference: {eigenvalues: [3.2199, 5.8804, 5.8804]}
+
+  bored_ball:
+    caption: The volume and the area of a ball with a cylindrical bore, against their exact values.
+    case: cases/bored_ball.yaml
+    measure: geometry
+    cells: [8, 16, 32]
+    vary: {domain.geometry_order: [1, 2, 3]}
+    reference:
+      label: exact
+      volume: 4*pi/3*(1 - bore^2)^1.5
+      area: 4*pi*(1 + bore)*sqrt(1 - bore^2)
 
   penalty_weights:
     caption: The paper's weights against Taylor's, on the torus at orders 1 to 3.

@@ -22,6 +22,10 @@ studies:
   convergence_2d: {case: cases/disc_k1.yaml, cells: [12, 24], vary: {family: [trimmed], order: [2]}}
   convergence_3d:
   convergence_4d:
+  singular_eigenvalues:
+    sweeps:
+      - {case: cases/l_shape.yaml, cells: [12], count: 2, reference: {eigenvalues: [1.47562182408]}}
+  bored_ball: {cells: [8], vary: {domain.geometry_order: [1]}}
   penalty_weights:
   penalty_parameters:
     case: cases/disc_k1.yaml

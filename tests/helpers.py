@@ -12,6 +12,7 @@ import cutfeec as cf
 from cutfeec.cli import main
 
 ROOT = Path(__file__).resolve().parents[1]
+RELEASE = ROOT / "tests/data/release_0.1.0"
 TORUS_CASE = ROOT / "config/cases/torus.yaml"
 STOKES_CASE = ROOT / "config/cases/stokes_ball.yaml"
 TORUS = cf.torus(0.5, 0.25)

@@ -13,8 +13,6 @@ from cutfeec.errors import InputError, suggestion
 from cutfeec.io.documents import canonical, canonical_tree, parse_document, read_document, section
 from cutfeec.problems.equations import equations
 
-_DECLARED = dict(declared_keys(Case))
-
 
 def option_names() -> list[str]:
     return list(dict.fromkeys(name for kind in equations().values() for name in kind.options))
@@ -22,7 +20,7 @@ def option_names() -> list[str]:
 
 def key_names() -> list[str]:
     """Every key that a case file may hold, with dots between its levels."""
-    return [name for name in _DECLARED if name != "options"] + option_names()
+    return [name for name, _ in declared_keys(Case) if name != "options"] + option_names()
 
 
 def parse_overrides(assignments: list[str]) -> dict[str, Any]:
@@ -96,7 +94,7 @@ def _override(tree: Any, key: str, value: Any) -> None:
             tree[step] = {}
         tree = tree[step]
     tree[step_into(tree, last, key)] = value
-    declared = _DECLARED.get(".".join([*sections, last]))
+    declared = dict(declared_keys(Case)).get(".".join([*sections, last]))
     for other in declared.replaces if declared and value is not None else ():
         tree.pop(other, None)
 

@@ -123,6 +123,8 @@ def _modes(entry: dict[str, Any], measures: tuple[str, ...]) -> dict[str, Any]:
 
 def _reference(entry: dict[str, Any], case: Case, measures: tuple[str, ...]) -> dict[str, Any]:
     result = dict(entry.get("reference", {}))
+    if result and "label" not in result:
+        raise InputError("reference.label: this key is required. It says whose values they are.")
     for name, measure in (("eigenvalues",) * 2, ("volume", "geometry"), ("area", "geometry")):
         if name in result:
             key = f"reference.{name}"

@@ -38,6 +38,13 @@ class Project:
     def snakemake(self, *words, status=0):
         return self.run(self.command(*words), status)
 
+    def keep_only(self, *folders):
+        """As in a fresh clone, which has the committed results and no history."""
+        shutil.rmtree(self.folder / ".snakemake")
+        for path in (self.folder / "results/tiny").iterdir():
+            if path.is_dir() and path.name not in folders:
+                shutil.rmtree(path)
+
     def copied_to(self, folder):
         shutil.copytree(self.folder, folder / "project")
         shutil.copytree(self.site, folder / "site")
@@ -65,7 +72,7 @@ def fresh(initialised, tmp_path):
 @pytest.fixture(scope="session")
 def built(initialised, tmp_path_factory):
     project = initialised.copied_to(tmp_path_factory.mktemp("built"))
-    project.snakemake("all", "studies", "scaling")
+    (project.folder / "printed.txt").write_text(project.snakemake("all", "studies", "scaling"))
     return project
 
 

@@ -1,16 +1,19 @@
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
+from pathlib import Path
 
 import meshio
 import pandas as pd
 import pytest
 
 from cutfeec.pipeline.locking import lock_until_exit
-from helpers import DISC_CASE, ROOT
+from helpers import DISC_CASE, RELEASE, ROOT
 
 COLUMNS = {
     "hodge_convergence": "cells h spacing mu unknowns error_sigma error_d_eta rate_d_sigma",
@@ -21,8 +24,23 @@ COLUMNS = {
 }
 FIGURES = """active_mesh cut_path hodge_convergence hodge_solution cut_position stokes_convergence
     reproduction mesh_comparison convergence_2d norm_equivalence poincare penalty_parameters
-    scaling"""
+    singular_eigenvalues bored_ball scaling"""
 OWN_STUDY = "custom={mine: {case: mine.yaml, cells: [16, '32'], set: {stabilisation.mu: 1e-1}}}"
+
+MODULE_USER = """
+rule copy:
+    default_target: True
+    input: "fem/results/tables/mine.csv"
+    output: "copy.csv"
+    shell: "cp {input} {output}"
+
+module fem:
+    snakefile: "../project/Snakefile"
+    config: {"custom": {"mine": {"case": "mine.yaml", "cells": [9]}}, "studies": None}
+    prefix: "fem"
+
+use rule * from fem exclude all as fem_*
+"""
 
 
 def table(project, name):
@@ -47,6 +65,7 @@ def test_every_table_and_figure_is_built(built):
     for name in FIGURES.split():
         assert (results / f"figures/{name}.png").read_bytes().startswith(b"\x89PNG")
         assert b"CreationDate" not in (results / f"figures/{name}.pdf").read_bytes()
+    assert r"\begin{tabular}" in (results / "tables/convergence_2d.tex").read_text()
     assert "226.69" in (results / "figures/stokes_table.tex").read_text()
     for pattern in ("backgrounds/*/*.vtu", "cuts/*/*.vtu", "solutions/*/*.vtu"):
         assert len(meshio.read(next(results.glob(pattern))).cells[0]) > 0
@@ -69,13 +88,35 @@ def test_committed_tables_are_what_the_code_computes(built, name):
 
 
 def test_a_second_run_has_nothing_to_do(built):
-    assert "Nothing to be done" in built.snakemake("all", "studies", "scaling")
+    """Even if the interpreter goes by another name, as with `python3 -m snakemake`."""
+    python = Path(sys.executable)
+    other = python.with_name("python3" if python.name != "python3" else "python")
+    assert "Nothing to be done" in built.run(
+        [other, *built.command("all", "studies", "scaling")[1:]]
+    )
+
+
+def test_a_run_prints_progress_and_a_summary(built):
+    printed = (built.folder / "printed.txt").read_text()
+    assert len(printed.splitlines()) < 100
+    assert "(100%) done" in printed
+    assert "Built in results/tiny/figures/" in printed
+    assert "9 of 9 published values are within their targets" in printed
+
+
+def test_eigenvalues_and_geometry_stand_beside_their_references(built):
+    first, second = table(built, "singular_eigenvalues").to_dict("records")
+    assert (first["mode"], first["kind"], first["reference_label"]) == (0, "exact", "Dauge")
+    assert first["relative_difference"] == pytest.approx(first["eigenvalue"] / 1.475622 - 1, 0.01)
+    assert second["eigenvalue"] == pytest.approx(3.534, 0.05)
+    assert pd.isna(second["reference"])
+    (ball,) = table(built, "bored_ball").to_dict("records")
+    assert ball["error_volume"] == pytest.approx(abs(ball["volume"] - 3.224831), abs=1e-5)
+    assert ball["area"] == pytest.approx(16.12, 0.1)
 
 
 def test_a_fresh_clone_recomputes_its_committed_tables(rebuilt):
-    for stage in ("solutions", "conditions", "fitted"):
-        for path in (rebuilt.folder / "results/tiny" / stage).rglob("*.json"):
-            path.unlink()
+    rebuilt.keep_only("tables", "figures")
     jobs = planned(rebuilt)
     assert (jobs["table"], jobs["table_figure"], jobs["reproduction_table"]) == (5, 5, 1)
 
@@ -88,11 +129,11 @@ def test_a_setting_reruns_only_what_depends_on_it(rebuilt):
 
 
 def test_an_edit_to_the_library_reruns_what_it_computed(rebuilt):
-    edit(rebuilt.site / "cutfeec/plots/style.py", '"font.size": 10', '"font.size": 11')
+    edit(rebuilt.site / "cutfeec/plots/style.py", "\nimport ", "\n\nimport ")
     jobs = planned(rebuilt)
     assert "table_figure" in jobs
     assert "solve" not in jobs
-    edit(rebuilt.site / "cutfeec/linalg/splitting.py", "TOLERANCE = 1e-9", "TOLERANCE = 1e-10")
+    edit(rebuilt.site / "cutfeec/linalg/splitting.py", "\nimport ", "\n\nimport ")
     assert {"solve", "condition"} <= set(planned(rebuilt))
 
 
@@ -122,6 +163,58 @@ def test_own_study_survives_a_kill(fresh):
     assert table(fresh, "mine")["rate_eta"][1] == pytest.approx(1, abs=0.1)
 
 
+def test_a_file_asked_for_by_name_is_never_stale(fresh):
+    (fresh.folder / "config/mine.yaml").write_text(DISC_CASE)
+    csv, figure = "results/tiny/tables/mine.csv", "results/tiny/figures/mine.png"
+    study = "custom={{mine: {{case: mine.yaml, cells: [{}]}}}}".format
+    committed = b"cells,h,error_eta\n8,0.25,1\n"
+    for path in (fresh.folder / csv, fresh.folder / figure):
+        path.parent.mkdir(parents=True)
+        path.write_bytes(committed)
+    fresh.snakemake(figure, "--config", study(9))
+    assert list(table(fresh, "mine")["cells"]) == [9]
+    assert (fresh.folder / figure).read_bytes().startswith(b"\x89PNG")
+    (fresh.folder / csv).write_bytes(committed)  # as `git checkout` would
+    assert planned(fresh, csv, "--config", study(9)) == {"table": 1, "total": 1}
+    assert "has no experiment or run that gives 'mine'" in fresh.snakemake(csv, status=1)
+
+
+def test_the_workflow_is_a_module_of_another(fresh, tmp_path):
+    (fresh.folder / "config/mine.yaml").write_text(DISC_CASE)
+    other = replace(fresh, folder=tmp_path / "other")
+    other.folder.mkdir()
+    (other.folder / "Snakefile").write_text(MODULE_USER)
+    command = [sys.executable, "-m", "snakemake", "--cores", "2", "--config", "unrelated=1"]
+    other.run(command)
+    assert list(pd.read_csv(other.folder / "copy.csv")["cells"]) == [9]
+    assert (other.folder / "fem/results/tables/mine.csv").exists()
+    assert "Nothing to be done" in other.run(command)
+
+
+def test_a_folder_of_the_first_release_gives_its_tables(fresh, tmp_path):
+    old = replace(fresh, folder=shutil.copytree(RELEASE / "project", tmp_path / "old"))
+    targets = ["all", "scaling", "results/tables/norm_equivalence.csv"]
+    options = ["--cores", "2", "--force-use-threads", "--configfile", RELEASE / "quick.yaml"]
+    old.run([sys.executable, "-m", "snakemake", *targets, *options])
+    for path in sorted((RELEASE / "tables").iterdir()):
+        expected = pd.read_csv(path).drop(
+            columns=["warnings", "relative_difference"], errors="ignore"
+        )
+        computed = pd.read_csv(old.folder / "results/tables" / path.name)[expected.columns]
+        pd.testing.assert_frame_equal(computed, expected, rtol=1e-3, obj=path.name)
+
+
+def test_the_slurm_profile_gives_a_large_solve_its_threads_and_memory(fresh):
+    study = "custom={big: {case: cases/ball_k1.yaml, cells: 50, set: {stabilisation.facets: none}}}"
+    printed = fresh.run([
+        sys.executable, "-m", "snakemake", "results/tables/big.csv", "--dry-run",
+        "--profile", "workflow/profiles/slurm", "--config", study, "threads=8",
+    ])  # fmt: skip
+    solve = printed.partition("rule solve:")[2].partition("rule ")[0]
+    assert "threads: 8" in solve
+    assert int(re.search(r"mem_mb=(\d+)", solve)[1]) > 1643 + 220  # measured: the job, Snakemake
+
+
 @pytest.mark.parametrize(
     ("override", "message"),
     [
@@ -149,6 +242,14 @@ def test_without_gmsh_the_rest_is_built_and_the_library_named(rebuilt):
     assert "libGLU" in rebuilt.run([*solve, "--set", "mesh.size=0.2"], status=2)
 
 
+def test_init_writes_no_rules_and_imports_nothing_private(initialised):
+    assert not list(initialised.folder.rglob("*.smk"))
+    assert re.findall(
+        r"^(?:import|from) .*", (initialised.folder / "Snakefile").read_text(), re.M
+    ) == ["import cutfeec"]
+    assert not [path for path in (ROOT / "workflow").rglob("*.smk") if "conda:" in path.read_text()]
+
+
 def test_init_overwrites_nothing(fresh):
     (fresh.folder / "Snakefile").write_text("mine")
     assert "already has" in fresh.run([sys.executable, "-m", "cutfeec", "init", "."], status=2)
@@ -161,6 +262,6 @@ def test_slurm_gives_the_same_tables(built, fresh):
     command = fresh.command("all", "studies", "scaling", *profile, "--slurm-no-account")
     assert "SLURM jobid" in fresh.run(["bash", "workflow/scripts/with_local_slurm.sh", *command])
     tables = sorted((built.folder / "results/tiny/tables").iterdir())
-    assert len(tables) == 12
+    assert len(tables) > 12
     for path in tables:
         assert (fresh.folder / path.relative_to(built.folder)).read_text() == path.read_text()

@@ -49,7 +49,6 @@ $defs:
       reference:
         type: object
         additionalProperties: false
-        required: [label]
         properties:
           label: {type: string}
           eigenvalues: {$ref: "#/$defs/values"}

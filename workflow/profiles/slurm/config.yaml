@@ -3,6 +3,7 @@
 #   --default-resources slurm_account=NAME slurm_partition=NAME
 executor: slurm
 jobs: 100
+cores: 256  # no cap of its own: `threads` in the config says what a large solve asks for
 local-cores: 2  # tables and figures stay on the submitting host
 retries: 1  # the second attempt asks for twice the memory and time
 latency-wait: 60
