@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from cutfeec.plots import style
 from cutfeec.plots.conditions import draw_conditions
-from cutfeec.plots.series import MEASURES, SYMBOLS, series, varied_settings
+from cutfeec.plots.series import MEASURES, SYMBOLS, deciding, series, varied_settings
 from cutfeec.plots.slopes import draw_slopes
 from cutfeec.plots.spectra import spectrum_figure
 from cutfeec.plots.style import literal, panels, series_style
@@ -91,7 +91,9 @@ def _draw_panel(axes: Axes, table: pd.DataFrame, x: str, column: str, looks: sty
     if not (table[column] > 0).any():
         axes.set_yscale("linear")
     for label, rows in curves:
-        look: dict[str, Any] = looks.of(rows, keys) | ({} if joined else {"linestyle": "none"})
+        look: dict[str, Any] = looks.of(rows, deciding(table, keys)) | (
+            {} if joined else {"linestyle": "none"}
+        )
         positions = rows[x] if rows[x].dtype.kind in "if" else rows[x].map(literal)
         axes.plot(positions, rows[column], label=label or None, **look)
     if x == "h" and column.startswith("error_"):

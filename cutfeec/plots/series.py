@@ -30,6 +30,14 @@ def varied_settings(table: pd.DataFrame) -> list[str]:
     return [name for name in names if table[name].nunique() > 1]
 
 
+def deciding(table: pd.DataFrame, keys: list[str]) -> list[str]:
+    """Only the order and the family, if the other keys follow from them, as defaults do."""
+    main = [key for key in ("order", "family") if key in keys]
+    if main and len(table[main].drop_duplicates()) == len(table[keys].drop_duplicates()):
+        return main
+    return keys
+
+
 def series(table: pd.DataFrame, keys: Iterable[str]) -> Iterator[tuple[str, pd.DataFrame]]:
     """The rows that agree in the keys, each group with a label in plain text."""
     keys = list(keys)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cutfeec.plots import style
-from cutfeec.plots.series import series, varied_settings
+from cutfeec.plots.series import deciding, series, varied_settings
 from cutfeec.plots.slopes import draw_slopes
 from cutfeec.plots.style import literal
 
@@ -24,7 +24,10 @@ def spectrum_figure(table: pd.DataFrame) -> Figure:
         fixed = [key for key in varied_settings(table) if key not in keys]
         named = [key for key in ("label", "case") if key in fixed][:1]
         row_axes[0].set_title(literal(next(series(part, named or fixed))[0]))
-        curves = [(literal(label), own, looks.of(own, keys)) for label, own in series(part, keys)]
+        curves = [
+            (literal(label), own, looks.of(own, deciding(part, keys)))
+            for label, own in series(part, keys)
+        ]
         _draw_modes(row_axes[0], curves)
         _draw_references(row_axes[0], part)
         if compared:
@@ -37,11 +40,11 @@ Curves = list[tuple[str, pd.DataFrame, dict[str, Any]]]
 
 
 def _spectra(table: pd.DataFrame) -> list[pd.DataFrame]:
-    """Series belong together if they share their reference values, or else their case."""
+    """Series belong together if they share their lowest reference value, or else their case."""
     parts: dict[tuple[Any, ...], list[pd.DataFrame]] = {}
     for _, rows in series(table, varied_settings(table)):
         first = rows.iloc[0]
-        known = sorted(set(rows["reference"].dropna())) if "reference" in rows else []
+        known = sorted(rows["reference"].dropna())[:1] if "reference" in rows else []
         key = (first.get("dimension"), first.get("form_degree"), *(known or [first.get("case")]))
         parts.setdefault(tuple(map(str, key)), []).append(rows)
     return [pd.concat(own) for own in parts.values()]

@@ -74,6 +74,9 @@ def test_a_series_looks_the_same_in_every_figure():
     )
     assert len(solid) == 4
     assert solid.items() <= flat.items()
+    rows = table("convergence_2d").query("form_degree == 2 and family == 'trimmed'")
+    with_default = looks(experiment_figure(rows.assign(geometry_order=rows["order"])))
+    assert with_default["order 2, geometry_order 2"] == flat["order 2, trimmed"]
 
 
 @pytest.mark.parametrize("column", ["family", "weights"])
