@@ -32,7 +32,7 @@ def varied_settings(table: pd.DataFrame) -> list[str]:
 
 def deciding(table: pd.DataFrame, keys: list[str]) -> list[str]:
     """Only the order and the family, if the other keys follow from them, as defaults do."""
-    main = [key for key in ("order", "family") if key in keys]
+    main: list[str] = [key for key in ("order", "family") if key in keys]
     if main and len(table[main].drop_duplicates()) == len(table[keys].drop_duplicates()):
         return main
     return keys
