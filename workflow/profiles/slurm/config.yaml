@@ -8,7 +8,7 @@ local-cores: 2  # tables and figures stay on the submitting host
 retries: 1  # the second attempt asks for twice the memory and time
 latency-wait: 60
 slurm-init-seconds-before-status-checks: 10
-resources: {small_jobs: 2}  # so many jobs of a shared submission run at once
+resources: {small_jobs: 1}  # a shared submission runs its jobs in turn, so it asks for one core
 set-resource-scopes: {small_jobs: local}
 group-components:  # so many small jobs share a submission
   small_background: 16
