@@ -2,6 +2,7 @@
 
 import logging
 import os
+import sys
 import threading
 import time
 from collections import deque
@@ -15,6 +16,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 log = logging.getLogger("cutfeec")
+BAR_DELAY = 0.5  # seconds
 
 
 def thread_count() -> int:
@@ -78,6 +80,25 @@ def in_parallel(function: Callable[[Item], Result], items: Sequence[Item]) -> li
             if not helper.cancel():
                 helper.result()
     return [results[place] for place in range(len(items))]
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float, str], None]]:
+    """Gives `show(share done, note)`. The bar appears on a terminal, once the work proves long."""
+    on_terminal = sys.stderr is not None and sys.stderr.isatty()
+    if not (on_terminal and log.isEnabledFor(logging.INFO)) or getattr(_inside, "busy", False):
+        yield lambda _share, _note: None
+        return
+    from tqdm import tqdm
+
+    layout = "{desc} |{bar}| {percentage:3.0f}%{postfix}, {remaining} left"
+    with tqdm(desc=label, total=1, delay=BAR_DELAY, leave=False, bar_format=layout) as bar:
+
+        def show(share: float, note: str) -> None:
+            bar.set_postfix_str(note, refresh=False)
+            bar.update(min(share, 0.999) - bar.n)
+
+        yield show
 
 
 class Stopwatch:

@@ -15,7 +15,7 @@ from cutfeec.io.files import decode, read_bytes
 
 # The dependencies whose version can change a number.
 _NUMERICAL = (
-    "numpy", "scipy", "pyamg", "pymetis", "scikit-fem", "gmsh", "meshio", "trimesh", "manifold3d",
+    "numpy", "scipy", "numba", "pymetis", "scikit-fem", "gmsh", "meshio", "trimesh", "manifold3d",
     "libigl", "numba",
 )  # fmt: skip
 

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from cutfeec.arrays import INDEX, Floats, Indices, Sparse, chunks
-from cutfeec.runtime import parallel_map
+from cutfeec.errors import InputError
+from cutfeec.runtime import in_parallel, parallel_map
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,15 +29,32 @@ def assemble(groups: list[LocalMatrices], size: int) -> Sparse:
     groups = [group for group in groups if len(group.dofs)]
     if not groups:
         return sparse.csr_array((size, size))
-    by_row = [_local_rows_by_dof(group, size) for group in groups]
+    by_row = in_parallel(partial(_local_rows_by_dof, size=size), groups)
     entries = sum(group.dofs.size * group.dofs.shape[1] for group in groups)
     bands = chunks(size, entries // size + 1, budget=max(1 << 19, size))
-    return sparse.vstack(list(parallel_map(partial(_band, groups, by_row, size), bands)), "csr")
+    # Room for unmerged entries costs nothing until it is written to.
+    columns, values, end = np.empty(entries, dtype=INDEX), np.empty(entries), 0
+    lengths = [np.zeros(1, dtype=INDEX)]
+    for own_lengths, own_columns, own_values in parallel_map(
+        partial(_band, groups, by_row, size), bands
+    ):
+        start, end = end, end + len(own_values)
+        columns[start:end], values[start:end] = own_columns, own_values
+        lengths.append(own_lengths)
+    columns.resize(end, refcheck=False)
+    values.resize(end, refcheck=False)
+    starts = np.cumsum(np.concatenate(lengths), dtype=INDEX if end < 2**31 else np.int64)
+    return sparse.csr_array((values, columns, starts), (size, size))
 
 
 def _local_rows_by_dof(group: LocalMatrices, size: int) -> tuple[Indices, Indices]:
     """Positions in dofs.ravel() sorted by dof, and where each dof starts: a counting sort."""
     count = group.dofs.size
+    if count >= 2**31:
+        raise InputError(
+            f"The mesh is too large: its cells have {count:.3g} local unknowns, and the limit is "
+            "2.1e9. Use a coarser mesh or a lower order."
+        )
     parts = (np.ones(count, dtype=bool), group.dofs.ravel(), np.arange(count + 1, dtype=INDEX))
     transposed = sparse.csr_array(parts, shape=(count, size)).tocsc()
     return transposed.indices, transposed.indptr
@@ -44,7 +62,8 @@ def _local_rows_by_dof(group: LocalMatrices, size: int) -> tuple[Indices, Indice
 
 def _band(
     groups: list[LocalMatrices], by_row: list[tuple[Indices, Indices]], size: int, rows: slice
-) -> Sparse:
+) -> tuple[Indices, Indices, Floats]:
+    """The lengths, columns and values of these rows."""
     shape = (rows.stop - rows.start, size)
     terms = []
     for group, (positions, starts) in zip(groups, by_row, strict=True):
@@ -60,4 +79,4 @@ def _band(
     total = terms[0] + (terms[1] if len(terms) > 1 else sparse.csr_array(shape))
     for term in terms[2:]:
         total = total + term
-    return total.copy()  # frees the room that was reserved for the unmerged entries
+    return np.diff(total.indptr), total.indices, total.data

@@ -46,6 +46,18 @@ class Space:
     def cell_to_dofs(self) -> Indices:
         return number_dofs(self.domain.complex, self.element.layout)
 
+    @property
+    def dof_to_face(self) -> Indices:
+        """(size,): the simplex that each unknown belongs to, numbered across dimensions."""
+        counts = self.domain.complex.counts
+        firsts = np.cumsum([0, *counts])
+        return np.concatenate(
+            [
+                np.repeat(np.arange(firsts[d], firsts[d + 1]), each)
+                for d, each in self.element.layout
+            ]
+        )
+
     def dofs(self, forms: PolynomialForms, cells: Indices) -> Indices:
         """(m, forms): the numbers that go with the element's `basis` or `d_basis`."""
         return np.take(self.cell_to_dofs, cells, axis=0)[:, : len(forms)]

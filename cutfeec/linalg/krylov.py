@@ -1,40 +1,65 @@
 """Conjugate gradients for semi-definite systems."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from math import log
 
 import numpy as np
 from scipy.linalg.blas import daxpy
 
-from cutfeec.arrays import Floats, Sparse
+from cutfeec.arrays import Floats
+from cutfeec.runtime import progress_bar
 
 MAX_ITERATIONS = 2000
+_FIRST_FORECAST = 30  # the steps after which the rate so far foretells the rest
+
+
+@dataclass(frozen=True, eq=False)
+class Iterated:
+    """The iterate with the least residual. If `too_slow`, the iteration was given up for that."""
+
+    solution: Floats
+    steps: int
+    too_slow: bool
 
 
 def conjugate_gradients(
-    matrix: Sparse, right_side: Floats, precondition: Callable[[Floats], Floats], tolerance: float
-) -> tuple[Floats, int]:
-    """The iterate with the least residual, once that is below `tolerance`, and the steps taken.
+    times: Callable[[Floats], Floats],
+    right_side: Floats,
+    precondition: Callable[[Floats], Floats],
+    tolerance: float,
+    patience: float = np.inf,
+) -> Iterated:
+    """Iterate until the residual is below `tolerance`, or will not be within `patience` steps.
 
     Round-off leaves a singular system slightly inconsistent, and below that level the iteration
     diverges. SciPy's would return the diverged iterate; this one stops. Callers check the result.
     """
     solution, residual = np.zeros_like(right_side), right_side.copy()
-    best, least, best_step = solution.copy(), np.linalg.norm(residual), 0
+    initial = least = float(np.linalg.norm(residual))
+    best, best_step = solution, 0
     direction, previous, step = np.zeros_like(right_side), 1.0, 0
-    while least > tolerance and step < min(MAX_ITERATIONS, 2 * best_step + 100):
-        step += 1
-        smoothed = precondition(residual)
-        current = float(residual @ smoothed)
-        direction = daxpy(direction, smoothed, a=current / previous)
-        image = matrix @ direction
-        curvature = direction @ image
-        if not (curvature > 0 and current > 0):
-            break
-        solution = daxpy(direction, solution, a=current / curvature)
-        residual = daxpy(image, residual, a=-current / curvature)
-        previous, size = current, np.linalg.norm(residual)
-        if size < least:
-            best[:], least, best_step = solution, size, step
-        elif size > 1e4 * least:
-            break
-    return best, step
+    with progress_bar(f"solving for {len(residual):,} unknowns") as show:
+        while least > tolerance and step < min(MAX_ITERATIONS, 2 * best_step + 100):
+            done = log(initial / least) / log(initial / max(tolerance, 1e-20 * initial))
+            show(done, f"residual {least / initial:.0e}")
+            if step >= _FIRST_FORECAST and step / patience > done:
+                return Iterated(best, step, too_slow=True)
+            step += 1
+            smoothed = precondition(residual)
+            current = float(residual @ smoothed)
+            direction = daxpy(direction, smoothed, a=current / previous)
+            image = times(direction)
+            curvature = direction @ image
+            if not (curvature > 0 and current > 0):
+                break
+            residual = daxpy(image, residual, a=-current / curvature)
+            previous, size = current, float(np.linalg.norm(residual))
+            if not size < least and best is solution:
+                best = solution.copy()
+            solution = daxpy(direction, solution, a=current / curvature)
+            if size < least:
+                best, least, best_step = solution, size, step
+            elif size > 1e4 * least:
+                break
+    return Iterated(best, step, too_slow=False)

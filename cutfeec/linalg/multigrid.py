@@ -7,95 +7,75 @@ recovers it one degree further down the complex.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
-from pyamg import smoothed_aggregation_solver
-from scipy import linalg, sparse
+from scipy import sparse
 
 from cutfeec.arrays import Floats, Indices, Sparse
+from cutfeec.errors import InputError, SolveError
 from cutfeec.forms.complex import GhostComplex
-from cutfeec.linalg import smoothers
-from cutfeec.linalg.seeding import seeded
-from cutfeec.linalg.smoothers import Smoother
+from cutfeec.linalg.aggregation import nodal_multigrid
+from cutfeec.linalg.blocks import block_gauss_seidel
+from cutfeec.linalg.interpolation import through_nodal_forms
+from cutfeec.linalg.krylov import MAX_ITERATIONS, conjugate_gradients
+from cutfeec.linalg.products import Product
+from cutfeec.linalg.smoothers import (
+    Preconditioner,
+    exact_on,
+    gauss_seidel,
+    relaxed,
+    symmetric_gauss_seidel,
+)
+from cutfeec.runtime import log
 
-Preconditioner = Callable[[Floats], Floats]
-
-
-def _cycle(matrix: Sparse, steps: list[Smoother], correction: Preconditioner) -> Preconditioner:
-    """Smooth, correct, and smooth in reverse: a symmetric positive operator."""
-
-    def apply(right_side: Floats) -> Floats:
-        solution = np.zeros_like(right_side)
-        for step in steps:
-            step(solution, right_side, True)
-        residual = matrix @ solution
-        solution += correction(np.subtract(right_side, residual, out=residual))
-        for step in reversed(steps):
-            step(solution, right_side, False)
-        return solution
-
-    return apply
-
-
-def _symmetric_cycle(matrix: Sparse, correction: Preconditioner) -> Preconditioner:
-    """`_cycle` with symmetric Gauss-Seidel, in three passes over the matrix instead of five.
-
-    With A = L + D + U, each half sweep reuses the products of the one before it.
-    """
-    diagonal = matrix.diagonal()
-    lower, upper = sparse.tril(matrix, format="csr"), sparse.triu(matrix, format="csr")
-    down, up = smoothers.gauss_seidel(lower), smoothers.gauss_seidel(upper)
-
-    def apply(right_side: Floats) -> Floats:
-        half, solution = np.zeros((2, len(right_side)))
-        down(half, right_side, True)
-        up(solution, diagonal * half, False)
-        half -= solution
-        solution += correction(lower @ half - diagonal * half)
-        above = upper @ solution - diagonal * solution
-        down(solution, right_side - above, True)
-        up(solution, diagonal * solution + above, False)
-        return solution
-
-    return apply
-
-
-def _through(prolongation: Sparse, coarse: Preconditioner) -> Preconditioner:
-    restriction = prolongation.T.tocsr()
-    return lambda residual: prolongation @ coarse(restriction @ residual)
-
-
-def _nodal_multigrid(definite: Sparse) -> Preconditioner:
-    scale = definite.diagonal().mean()  # PyAMG has absolute thresholds
-    with seeded(0):
-        strength = ("symmetric", {"theta": 0.05})
-        hierarchy = smoothed_aggregation_solver(
-            definite / scale, strength=strength, improve_candidates=None, max_coarse=200
-        )
-    *levels, coarsest = hierarchy.levels
-    cycle: Preconditioner = linalg.pinvh(coarsest.A.toarray(), rtol=1e-14).__matmul__
-    for level in reversed(levels):
-        coarse = _through(sparse.csr_array(level.P), cycle)
-        cycle = _symmetric_cycle(sparse.csr_array(level.A), coarse)
-    return lambda residual: cycle(residual / scale)
+_PATIENCE = 120  # a solve that would take more steps gets the sturdy preconditioner
 
 
 class Multigrid:
     def __init__(self, complex_: GhostComplex) -> None:
         self.complex = complex_
 
-    def preconditioner(self, k: int, stiffness: Sparse) -> Preconditioner:
-        """For the stiffness matrix on the leading k-forms."""
+    def solver(self, k: int, stiffness: Sparse) -> Callable[[Floats, float], tuple[Floats, int]]:
+        """`solve(functional, tolerance)` on the leading k-forms, with the steps that it took."""
+        times, precondition, patience = (
+            Product(stiffness),
+            self.preconditioner(k, stiffness),
+            _PATIENCE,
+        )
+
+        def solve(functional: Floats, tolerance: float) -> tuple[Floats, int]:
+            nonlocal precondition, patience
+            first = conjugate_gradients(times, functional, precondition, tolerance, patience)
+            if not first.too_slow:
+                return first.solution, first.steps
+            log.info("multigrid is slow for degree %d, so its smoother is made exact", k)
+            with suppress(InputError, SolveError):  # with no room for that, go on slowly
+                precondition = self.preconditioner(k, stiffness, sturdy=True)
+            patience = MAX_ITERATIONS**2
+            rest, steps = solve(functional - times(first.solution), tolerance)
+            return first.solution + rest, first.steps + steps
+
+        return solve
+
+    def preconditioner(self, k: int, stiffness: Sparse, sturdy: bool = False) -> Preconditioner:
+        """For the stiffness matrix on the leading k-forms.
+
+        Above order 1, only an exact solve smooths the cut and penalised layer of cells. A `sturdy`
+        one has that solve at any order, and on all the bubbles too. It copes with stretched cells,
+        and with a penalty that is far too stiff for them.
+        """
         lowest = self.complex.whitney_size(k)
         if stiffness.shape[0] == lowest:
-            return self._whitney(k, stiffness)
+            whitney = self._whitney(k, stiffness)
+            return self._exact(k, stiffness, sturdy, whitney) if sturdy else whitney
         whitney = self._whitney(k, stiffness[:lowest][:, :lowest])
 
         def correction(residual: Floats) -> Floats:
-            return np.pad(whitney(residual[:lowest].copy()), (0, len(residual) - lowest))
+            return np.pad(whitney(residual[:lowest]), (0, len(residual) - lowest))
 
-        return _cycle(stiffness, self._high_order_smoothers(k, stiffness), correction)
+        return symmetric_gauss_seidel(stiffness, self._exact(k, stiffness, sturdy, correction))
 
     @cached_property
     def _nodal(self) -> Preconditioner:
@@ -104,26 +84,18 @@ class Multigrid:
         mesh = self.complex.domain.mesh
         lumped = np.bincount(mesh.cells.ravel(), np.repeat(mesh.volumes, mesh.dimension + 1))
         shift = sparse.diags_array(lumped / (mesh.dimension + 1) / self.complex.length**2)
-        return _nodal_multigrid(sparse.csr_array(self.complex.nodal_laplacian() + shift))
+        return nodal_multigrid(
+            sparse.csr_array(self.complex.nodal_laplacian() + shift), mesh.points
+        )
 
     def _whitney(self, k: int, stiffness: Sparse) -> Preconditioner:
         if k == 0:
             return self._nodal
-        summing, weights = self.complex.nodal_interpolation(k)
-        spreading, components = summing.T, np.ascontiguousarray(weights.T)
-
-        def correction(residual: Floats) -> Floats:
-            result = np.zeros_like(residual)
-            for weight in components:
-                part = summing @ self._nodal(spreading @ (weight * residual))
-                result += np.multiply(part, weight, out=part)
-            return result
-
-        steps = [smoothers.gauss_seidel(stiffness)]
-        blocks = self._macro_blocks(k)
+        inner = through_nodal_forms(*self.complex.nodal_interpolation(k), self._nodal)
+        sweeps, blocks = [gauss_seidel(stiffness)], self._macro_blocks(k)
         if blocks.shape[0]:
-            steps.append(smoothers.block_gauss_seidel(stiffness, blocks))
-        return _cycle(stiffness, steps, correction)
+            sweeps.append(block_gauss_seidel(stiffness, blocks))
+        return relaxed(stiffness, sweeps, inner)
 
     def _macro_blocks(self, k: int) -> Sparse:
         """The Whitney unknowns of each macro element, which the penalty ties tightly together.
@@ -143,14 +115,16 @@ class Multigrid:
         shape = (len(roots), self.complex.whitney_size(k))
         return sparse.csr_array((np.ones(len(positions[0]), dtype=bool), positions), shape)
 
-    def _high_order_smoothers(self, k: int, stiffness: Sparse) -> list[Smoother]:
-        """Above order 1 only an exact solve smooths the cut and penalised layer of cells."""
+    def _exact(
+        self, k: int, stiffness: Sparse, with_bubbles: bool, inner: Preconditioner
+    ) -> Preconditioner:
         space, domain = self.complex.space(k), self.complex.domain
         penalised = domain.complex.facet_to_cells[self.complex.stabilised.facets]
         layer: Indices = np.union1d(penalised, np.flatnonzero(domain.is_cut))
-        sweep = smoothers.gauss_seidel(stiffness)
-        steps = [sweep, smoothers.reversed_smoother(sweep)]
-        if len(layer):
-            dofs = np.unique(space.dofs(space.element.d_basis, layer))
-            steps.append(smoothers.exact_on(stiffness, dofs, space.whitney_size))
-        return steps
+        chosen = np.zeros(stiffness.shape[0], dtype=bool)
+        chosen[space.dofs(space.element.d_basis, layer)] = True
+        chosen[space.whitney_size :] |= with_bubbles
+        dofs = np.flatnonzero(chosen)
+        if not len(dofs):
+            return inner
+        return exact_on(stiffness, dofs, space.whitney_size, space.dof_to_face[dofs], inner)

@@ -1,71 +1,122 @@
-"""Relaxation methods. Each improves a solution in place, and is the adjoint of its reverse."""
+"""Relaxation methods, wrapped around an inner preconditioner.
+
+A wrapper relaxes, corrects with the inner one, and relaxes in reverse. So it is symmetric and
+positive if the inner one is.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
-from pyamg import amg_core
+from numpy import uintp
 from scipy import sparse
 
-from cutfeec.arrays import INDEX, Floats, Indices, Sparse, chunks
+from cutfeec.arrays import Floats, Indices, Sparse
+from cutfeec.compiled import kernel
 from cutfeec.linalg.direct import Factorisation
+from cutfeec.linalg.products import Product, relax
+from cutfeec.linalg.slabs import Rounds, rounds_of
+from cutfeec.runtime import in_parallel
 
-Smoother = Callable[[Floats, Floats, bool], None]  # (solution, right side, forward)
+Preconditioner = Callable[[Floats], Floats]
+Sweep = Callable[[Floats, Floats, bool], None]  # (right side, solution to improve, forward)
 
 # Blocks of a semi-definite matrix can be singular, always within the Whitney forms. Raising their
 # diagonal this much hardly changes the smoothing, and keeps round-off in the kernel small.
-_SHIFT = 1e-4
+SHIFT = 1e-4
 
 
-def _range(count: int, forward: bool) -> tuple[int, int, int]:
-    return (0, count, 1) if forward else (count - 1, -1, -1)
+def relaxed(matrix: Sparse, sweeps: list[Sweep], inner: Preconditioner) -> Preconditioner:
+    times = Product(matrix)
+
+    def apply(right_side: Floats) -> Floats:
+        solution = np.zeros_like(right_side)
+        for sweep in sweeps:
+            sweep(right_side, solution, True)
+        residual = times(solution)
+        solution += inner(np.subtract(right_side, residual, out=residual))
+        for sweep in reversed(sweeps):
+            sweep(right_side, solution, False)
+        return solution
+
+    return apply
 
 
-def gauss_seidel(matrix: Sparse) -> Smoother:
-    def sweep(solution: Floats, right_side: Floats, forward: bool) -> None:
-        rows = _range(len(solution), forward)
-        amg_core.gauss_seidel(
-            matrix.indptr, matrix.indices, matrix.data, solution, right_side, *rows
-        )
-
-    return sweep
+def gauss_seidel(matrix: Sparse) -> Sweep:
+    return _sweep(matrix, 1 / matrix.diagonal(), rounds_of(matrix))
 
 
-def reversed_smoother(smoother: Smoother) -> Smoother:
-    return lambda solution, right_side, forward: smoother(solution, right_side, not forward)
+def _sweep(matrix: Sparse, gain: Floats, rounds: Rounds) -> Sweep:
+    arrays = matrix.indptr, matrix.indices, matrix.data, gain
+    return lambda b, x, forward: rounds.sweep(
+        lambda rows: relax(*arrays, b, x, rows, forward), forward
+    )
 
 
-def block_gauss_seidel(matrix: Sparse, blocks: Sparse) -> Smoother:
-    """Exact solves on overlapping sets of unknowns: the columns of each row of `blocks`."""
-    members, starts = blocks.indices.astype(INDEX), blocks.indptr.astype(INDEX)
-    sizes = np.diff(starts)
-    offsets = np.concatenate([[0], np.cumsum(sizes**2)]).astype(INDEX)
-    inverses = np.empty(offsets[-1])
-    for size in np.unique(sizes):
-        alike = np.flatnonzero(sizes == size)
-        for part in chunks(len(alike), size**2):
-            dofs = members[starts[alike[part], None] + np.arange(size)]
-            entries = matrix[np.repeat(dofs, size, axis=1).ravel(), np.tile(dofs, size).ravel()]
-            local = entries.reshape(-1, size, size) * (1 + _SHIFT * np.eye(size))
-            places = offsets[alike[part], None] + np.arange(size**2)
-            inverses[places] = np.linalg.inv(local).reshape(places.shape)
+def symmetric_gauss_seidel(matrix: Sparse, inner: Preconditioner) -> Preconditioner:
+    """`relaxed` with a sweep each way, in three passes over the matrix instead of five.
 
-    def sweep(solution: Floats, right_side: Floats, forward: bool) -> None:
-        amg_core.overlapping_schwarz_csr(
-            matrix.indptr, matrix.indices, matrix.data, solution, right_side, inverses, offsets,
-            members, starts, len(sizes), len(solution), *_range(len(sizes), forward),
-        )  # fmt: skip
+    With A = L + D + U, each half sweep reuses the products of the one before it.
+    """
+    rounds, gain = rounds_of(matrix), 1 / matrix.diagonal()
+    ranks = rounds.ranks()
+    lower, upper = in_parallel(lambda order: _earlier(matrix, order), [ranks, -ranks])
+    down, up = _sweep(lower, gain, rounds), _sweep(upper, gain, rounds)
+    lower_times, upper_times = Product(lower), Product(upper)
 
-    return sweep
+    def apply(right_side: Floats) -> Floats:
+        half, zeros = np.zeros((2, *right_side.shape))
+        down(right_side, half, True)
+        solution = half.copy()
+        up(zeros, solution, False)
+        half -= solution
+        solution += inner(lower_times(half))
+        above, solution = upper_times(solution), zeros
+        down(right_side - above, solution, True)
+        up(above, solution, False)
+        return solution
+
+    return apply
 
 
-def exact_on(matrix: Sparse, dofs: Indices, whitney_size: int) -> Smoother:
-    """An exact solve on one large set of unknowns."""
+def _earlier(matrix: Sparse, ranks: Indices) -> Sparse:
+    """The entries whose column has a lower rank than their row."""
+    starts = np.zeros_like(matrix.indptr)
+    columns, values = np.empty_like(matrix.indices), np.empty_like(matrix.data)
+    _copy_earlier(matrix.indptr, matrix.indices, matrix.data, ranks, starts, columns, values)
+    columns.resize(starts[-1], refcheck=False)
+    values.resize(starts[-1], refcheck=False)
+    return sparse.csr_array((values, columns, starts), matrix.shape)
+
+
+@kernel
+def _copy_earlier(
+    starts: Indices, columns: Indices, values: Floats, ranks: Indices, new_starts: Indices,
+    new_columns: Indices, new_values: Floats,
+) -> None:  # fmt: skip
+    end = uintp(0)
+    for row in range(len(ranks)):
+        for entry in range(uintp(starts[row]), uintp(starts[row + 1])):
+            new_columns[end], new_values[end] = columns[entry], values[entry]
+            end += uintp(ranks[uintp(columns[entry])] < ranks[row])
+        new_starts[row + 1] = end
+
+
+def exact_on(
+    matrix: Sparse, dofs: Indices, singular: int, groups: Indices, inner: Preconditioner
+) -> Preconditioner:
+    """An exact solve on one large set of unknowns. Its kernel lies in the first `singular` ones."""
     rows = matrix[dofs]
     block = rows[:, dofs]
-    shift = sparse.diags_array(_SHIFT * block.diagonal() * (dofs < whitney_size))
-    factors = Factorisation(sparse.csr_array(block + shift))
+    shift = sparse.diags_array(SHIFT * block.diagonal() * (dofs < singular))
+    factors = Factorisation(sparse.csr_array(block + shift), groups=groups)
+    from_all, to_all = Product(rows), Product(rows.T.tocsr())
 
-    def sweep(solution: Floats, right_side: Floats, _forward: bool) -> None:
-        solution[dofs] += factors.solve(right_side[dofs] - rows @ solution)
+    def apply(right_side: Floats) -> Floats:
+        own = right_side[dofs]
+        first = factors.solve(own)
+        solution = inner(right_side - to_all(first))
+        solution[dofs] += first
+        solution[dofs] += factors.solve(own - from_all(solution))
+        return solution
 
-    return sweep
+    return apply

@@ -12,7 +12,6 @@ from cutfeec.arrays import Floats, Sparse
 from cutfeec.errors import SolveError
 from cutfeec.forms.complex import GhostComplex
 from cutfeec.linalg.direct import Factorisation
-from cutfeec.linalg.krylov import conjugate_gradients
 from cutfeec.runtime import log
 
 if TYPE_CHECKING:
@@ -157,17 +156,17 @@ class Splitting:
 
     @cached_property
     def _multigrid(self) -> "Multigrid":
-        from cutfeec.linalg.multigrid import Multigrid  # PyAMG is slow to import
+        from cutfeec.linalg.multigrid import Multigrid  # Numba is slow to import
 
         return Multigrid(self.complex)
 
     def _iterative(self, k: int) -> Callable[[Floats, float], Floats]:
         leading = self.complex.leading_size(k)
         stiffness = _corner(self.complex.stiffness(k), leading)
-        precondition = self._multigrid.preconditioner(k, stiffness)
+        solver = self._multigrid.solver(k, stiffness)
 
         def solve(functional: Floats, tolerance: float) -> Floats:
-            result, steps = conjugate_gradients(stiffness, functional, precondition, tolerance)
+            result, steps = solver(functional, tolerance)
             log.info("solved for %d unknowns of degree %d in %d iterations", leading, k, steps)
             self.iterations.setdefault(k, []).append(steps)
             return result

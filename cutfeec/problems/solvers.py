@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from cutfeec.errors import SolveError, require_choice
+from cutfeec.errors import InputError, SolveError, require_choice
 from cutfeec.forms.complex import GhostComplex
 from cutfeec.runtime import log
 
@@ -15,7 +15,7 @@ _DIRECT_LIMIT = {1: np.inf, 2: 100_000, 3: 20_000, 4: 8_000}
 # From this order on, multigrid takes hundreds of steps, and its tolerance can exceed the error.
 _HIGH_ORDER = 4
 _HIGH_ORDER_DIRECT_LIMIT = {1: np.inf, 2: 1_000_000, 3: 500_000, 4: 8_000}
-_FALLBACK_LIMIT = 300_000
+_UNSTABILISED_DIRECT_LIMIT = 300_000
 
 Result = TypeVar("Result")
 
@@ -25,7 +25,7 @@ def factorises(solver: str, dimension: int, size: float, order: int, stabilised:
     if solver != "auto":
         return solver == "direct"
     limit = (_HIGH_ORDER_DIRECT_LIMIT if order >= _HIGH_ORDER else _DIRECT_LIMIT)[dimension]
-    return size <= limit or (size <= _FALLBACK_LIMIT and not stabilised)
+    return size <= limit or (size <= _UNSTABILISED_DIRECT_LIMIT and not stabilised)
 
 
 def with_solver(
@@ -40,7 +40,11 @@ def with_solver(
     try:
         return work(False)
     except SolveError as error:
-        if solver != "auto" or size > _FALLBACK_LIMIT:
+        if solver != "auto":
             raise
-        log.info("%s Trying the direct solver.", error)
-    return work(True)
+        failure = str(error)
+    log.info("%s Trying the direct solver.", failure)
+    try:
+        return work(True)
+    except InputError as refusal:  # the factors would not fit in memory
+        raise SolveError(f"{failure} {refusal}") from None

@@ -1,7 +1,12 @@
+import itertools
+import re
+
 import numpy as np
 import pytest
 
 import cutfeec as cf
+from cutfeec.limits import require_memory
+from cutfeec.problems import solvers
 from cutfeec.problems.equations.hodge_laplace import HodgeLaplace
 from cutfeec.problems.equations.stokes import Stokes
 from helpers import TORUS, cube, jiggled, off_centre_ball, smooth_form
@@ -69,3 +74,96 @@ def test_condition_past_double_precision_is_unresolved():
     bare = cf.Stabilisation("none")
     spaces = cf.discretise(TORUS.translated([1e-4, 0, 0]), cube(3, 16), stabilisation=bare)
     assert not HodgeLaplace(3, 1).condition(spaces).resolved
+
+
+def stretched_ball(aspect, thin_axes, cells, order=1, mu="auto"):
+    radii = [1 / aspect if thin else 1 for thin in thin_axes]
+    level_set = "+".join(f"({x}/{radius})^2" for x, radius in zip("xyz", radii, strict=False))
+    mesh = cf.box_mesh([[-1.1 * radius, 1.1 * radius] for radius in radii], cells)
+    settings = cf.Stabilisation(mu=mu)
+    return cf.discretise(f"{level_set} - 1", mesh, order=order, stabilisation=settings)
+
+
+@pytest.mark.parametrize(
+    ("aspect", "thin_axes", "cells", "order", "degrees"),
+    [
+        (50, (0, 1), 100, 1, [0]),
+        (50, (0, 1), 40, 2, [0]),
+        (50, (0, 0, 1), 20, 1, [0]),
+        (50, (0, 1, 1), 20, 1, [0]),
+        (10, (0, 0, 1), 12, 1, [1, 2, 3]),
+        (10, (0, 1, 1), 12, 1, [1, 2, 3]),
+    ],
+)
+def test_stretched_cells_take_few_steps(aspect, thin_axes, cells, order, degrees):
+    spaces = stretched_ball(aspect, thin_axes, cells, order)
+    for k in degrees:
+        source = smooth_form(len(thin_axes), k)
+        solution = cf.solve_hodge_laplace(spaces, k, source=source, solver="iterative")
+        assert max(map(max, solution.iterations.values())) <= 150
+
+
+def test_multigrid_copes_with_a_penalty_far_too_stiff():
+    spaces = stretched_ball(50, (0, 1), 100, mu=1)
+    direct, iterative = (
+        cf.solve_hodge_laplace(spaces, 0, source="x", solver=name)
+        for name in ("direct", "iterative")
+    )
+    assert iterative.norms == pytest.approx(direct.norms, rel=1e-6, abs=1e-9)
+
+
+def test_multigrid_copes_with_more_bodies_than_its_coarsest_grid_has_nodes():
+    spaces = cf.discretise("cos(8*pi*x)^2 + cos(8*pi*y)^2 - 0.5", cube(2, 128))
+    solution = cf.solve_hodge_laplace(spaces, 0, source="x*y", solver="iterative")
+    assert solution.harmonic_forms == 256
+    assert max(solution.iterations[0]) < 40
+
+
+@pytest.mark.parametrize(("k", "order", "cells"), [(1, 1, 16), (2, 1, 12), (1, 2, 7)])
+def test_threads_change_no_bit_of_an_iterative_solve(monkeypatch, k, order, cells):
+    for module in ("products", "slabs"):
+        monkeypatch.setattr(f"cutfeec.linalg.{module}.TASK_ENTRIES", 2000)
+    monkeypatch.setattr("cutfeec.linalg.slabs._RUN", 16)
+    results = []
+    for threads in ("1", "3"):
+        monkeypatch.setenv("OMP_NUM_THREADS", threads)
+        spaces = cf.discretise(off_centre_ball(3), cube(3, cells), order=order)
+        solution = cf.solve_hodge_laplace(spaces, k, source=smooth_form(3, k), solver="iterative")
+        results.append(solution["eta"].coefficients)
+    assert np.array_equal(*results)
+
+
+def test_multigrid_takes_64_bit_indices():
+    spaces = cf.discretise(off_centre_ball(2), cube(2, 24))
+    for k in (0, 1):
+        matrix = spaces.stiffness(k)
+        matrix.indptr, matrix.indices = matrix.indptr.astype(int), matrix.indices.astype(int)
+    solution = cf.solve_hodge_laplace(spaces, 1, source=smooth_form(2, 1), solver="iterative")
+    assert solution.residual < 1e-8
+
+
+def test_auto_falls_back_to_a_factorisation_if_it_fits(monkeypatch):
+    monkeypatch.setattr("cutfeec.linalg.krylov.MAX_ITERATIONS", 1)
+    monkeypatch.setitem(solvers._DIRECT_LIMIT, 2, 0)
+    spaces = cf.discretise(off_centre_ball(2), cube(2, 32))
+    assert cf.solve_hodge_laplace(spaces, 0, source="x").solver == "direct"
+    spaces = cf.discretise(off_centre_ball(2), cube(2, 32))
+    monkeypatch.setattr("cutfeec.linalg.direct.MULTIFRONTAL_ENTRIES", 0)
+    monkeypatch.setattr(
+        "cutfeec.linalg.direct.require_memory", lambda _, what: require_memory(1e18, what)
+    )
+    with pytest.raises(cf.SolveError, match=r"iterative solver failed.*GB of memory"):
+        cf.solve_hodge_laplace(spaces, 0, source="x")
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_a_bar_follows_the_residual_on_a_terminal_only(monkeypatch, capsys, caplog, terminal):
+    monkeypatch.setattr("sys.stderr.isatty", lambda: terminal)
+    monkeypatch.setattr("cutfeec.runtime.BAR_DELAY", 0)
+    monkeypatch.setattr("tqdm.std.time", itertools.count().__next__)  # a second a step
+    caplog.set_level("INFO", "cutfeec")
+    spaces = cf.discretise(off_centre_ball(2), cube(2, 32))
+    cf.solve_hodge_laplace(spaces, 0, source="x", solver="iterative")
+    shown = [int(share) for share in re.findall(r"(\d+)%, residual", capsys.readouterr().err)]
+    assert shown == sorted(shown)
+    assert len(set(shown)) > 3 if terminal else not shown

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from cutfeec.arrays import Floats, Indices, Sparse
-from cutfeec.linalg.compiled import kernel
+from cutfeec.compiled import kernel
 from cutfeec.linalg.multifrontal.fronts import eliminate
 from cutfeec.linalg.multifrontal.substitution import Factors, Panel
 from cutfeec.linalg.multifrontal.tree import FrontTree

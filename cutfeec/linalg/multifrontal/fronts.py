@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from cutfeec.arrays import Floats, Indices, Mask
-from cutfeec.linalg.compiled import kernel
+from cutfeec.compiled import kernel
 from cutfeec.linalg.multifrontal.blas import for_python
 
 _GROWTH = 1e3  # a pivot that would put larger entries in the factor waits for the parent front

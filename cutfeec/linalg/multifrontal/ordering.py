@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from cutfeec.arrays import Floats, Indices, Sparse
-from cutfeec.linalg.compiled import kernel
+from cutfeec.arrays import Indices, Sparse
+from cutfeec.compiled import kernel
 from cutfeec.linalg.dissection import nested_dissection
 
 
@@ -15,7 +15,8 @@ def dissected_graph(matrix: Sparse, groups: Indices | None) -> tuple[Sparse, Ind
     """
     if groups is None:
         keys = np.random.default_rng(0).integers(1 << 40, size=matrix.shape[0])
-        groups = _row_sums(matrix.indptr, matrix.indices, keys)
+        groups = keys.copy()
+        _add_neighbours(matrix.indptr, matrix.indices, keys, groups)
     _, first, node = np.unique(groups, return_index=True, return_inverse=True)
     node = np.argsort(np.argsort(first))[node]  # neighbours stay near in memory
     graph = _merged(matrix, node)
@@ -35,16 +36,11 @@ def _merged(matrix: Sparse, node: Indices) -> Sparse:
 
 
 @kernel
-def _row_sums(starts: Indices, columns: Indices, keys: Indices) -> Floats:
-    """Over each row's columns and the row itself."""
-    sums = np.empty_like(keys)
+def _add_neighbours(starts: Indices, columns: Indices, keys: Indices, sums: Indices) -> None:
     for row in range(len(keys)):
-        total = keys[row]
         for entry in range(starts[row], starts[row + 1]):
             if columns[entry] != row:
-                total += keys[columns[entry]]
-        sums[row] = total
-    return sums
+                sums[row] += keys[columns[entry]]
 
 
 @kernel

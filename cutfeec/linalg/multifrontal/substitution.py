@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cutfeec.arrays import Floats, Indices
-from cutfeec.linalg.compiled import kernel
+from cutfeec.compiled import kernel
 from cutfeec.linalg.multifrontal.blas import for_kernels
 from cutfeec.runtime import in_parallel
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cutfeec.arrays import Indices, Sparse
-from cutfeec.linalg.compiled import kernel
+from cutfeec.compiled import allocating_kernel
 from cutfeec.linalg.multifrontal.ordering import dissected_graph
 
 _BRANCHES = 16  # about so many subtrees are independent tasks, whatever the number of threads
@@ -76,7 +76,7 @@ def front_tree(matrix: Sparse, groups: Indices | None) -> FrontTree:
     return FrontTree(order, front_parent, starts, border_starts, borders)
 
 
-@kernel
+@allocating_kernel
 def _elimination_tree(starts: Indices, neighbours: Indices, parent: Indices) -> Indices:
     """Liu's algorithm. `parent` comes filled with -1."""
     ancestor = parent.copy()
@@ -90,7 +90,7 @@ def _elimination_tree(starts: Indices, neighbours: Indices, parent: Indices) -> 
     return parent
 
 
-@kernel
+@allocating_kernel
 def _subtree_sums(parent: Indices, values: Indices) -> Indices:
     sums = values.copy()
     for node in range(len(parent)):
@@ -99,7 +99,7 @@ def _subtree_sums(parent: Indices, values: Indices) -> Indices:
     return sums
 
 
-@kernel
+@allocating_kernel
 def _postorder(parent: Indices, sizes: Indices) -> Indices:
     """The nodes, with each subtree in one run that its root ends."""
     visit, free_end, roots_end = parent.copy(), parent.copy(), len(parent)
@@ -113,7 +113,7 @@ def _postorder(parent: Indices, sizes: Indices) -> Indices:
     return visit
 
 
-@kernel
+@allocating_kernel
 def _count_steps(
     starts: Indices, neighbours: Indices, parent: Indices, visit: Indices, weights: Indices
 ) -> Indices:
@@ -140,7 +140,7 @@ def _count_steps(
     return steps
 
 
-@kernel
+@allocating_kernel
 def _amalgamated(parent: Indices, visit: Indices, pivots: Indices, passed_on: Indices) -> Indices:
     """The top node of each node's front. A child joins its parent if that stores few zeros."""
     top, zeros = parent.copy(), pivots.copy()
@@ -160,7 +160,7 @@ def _amalgamated(parent: Indices, visit: Indices, pivots: Indices, passed_on: In
     return top
 
 
-@kernel
+@allocating_kernel
 def _fill_borders(
     starts: Indices, neighbours: Indices, nodes: Indices, front: Indices, parent: Indices,
     first: Indices, ends: Indices, borders: Indices,

@@ -1,0 +1,76 @@
+"""Gauss-Seidel on small overlapping blocks of unknowns."""
+
+import numpy as np
+from numpy import uintp
+
+from cutfeec.arrays import Floats, Indices, Sparse
+from cutfeec.compiled import kernel
+from cutfeec.linalg.products import even_parts, row_times
+from cutfeec.linalg.slabs import rounds_of
+from cutfeec.linalg.smoothers import SHIFT, Sweep
+from cutfeec.runtime import in_parallel
+
+
+def block_gauss_seidel(matrix: Sparse, blocks: Sparse) -> Sweep:
+    """Exact solves on overlapping sets of unknowns: the columns of each row of `blocks`."""
+    rounds, sizes = rounds_of(matrix, blocks), np.diff(blocks.indptr).astype(np.int64)
+    offsets = np.concatenate([[0], np.cumsum(sizes**2)])
+    arrays = matrix.indptr, matrix.indices, matrix.data, blocks.indptr, blocks.indices, offsets
+    inverses = np.zeros(offsets[-1])
+    in_parallel(lambda part: _invert(*arrays, inverses, *part), even_parts(len(sizes), offsets[-1]))
+    widest = int(sizes.max())
+
+    def sweep(b: Floats, x: Floats, forward: bool) -> None:
+        rounds.sweep(
+            lambda own: _relax_blocks(*arrays, inverses, b, x, np.empty(widest), own, forward),
+            forward,
+        )
+
+    return sweep
+
+
+@kernel
+def _invert(
+    row_starts: Indices, columns: Indices, values: Floats, starts: Indices, members: Indices,
+    offsets: Indices, dense: Floats, first: int, stop: int,
+) -> None:  # fmt: skip
+    """Copy each block's submatrix to its place in `dense`, and invert it there (Gauss-Jordan)."""
+    for block in range(first, stop):
+        start, size, corner = starts[block], starts[block + 1] - starts[block], offsets[block]
+        for i in range(size):
+            row = members[start + i]
+            for entry in range(row_starts[row], row_starts[row + 1]):
+                for j in range(size):
+                    if members[uintp(start + j)] == columns[entry]:
+                        dense[corner + i * size + j] = values[entry] * (1 + SHIFT * (i == j))
+        for i in range(size):
+            pivot_row = corner + i * size
+            gain, dense[pivot_row + i] = 1 / dense[pivot_row + i], 1.0
+            for j in range(size):
+                dense[pivot_row + j] *= gain
+            for other in range(size):
+                if other != i:
+                    own_row = corner + other * size
+                    factor, dense[own_row + i] = dense[own_row + i], 0.0
+                    for j in range(size):
+                        dense[uintp(own_row + j)] -= factor * dense[uintp(pivot_row + j)]
+
+
+@kernel
+def _relax_blocks(
+    row_starts: Indices, columns: Indices, values: Floats, starts: Indices, members: Indices,
+    offsets: Indices, inverses: Floats, b: Floats, x: Floats, residual: Floats, blocks: Indices,
+    forward: bool,
+) -> None:  # fmt: skip
+    for step in range(len(blocks)):
+        block = blocks[step if forward else len(blocks) - 1 - step]
+        start, size = uintp(starts[block]), uintp(starts[block + 1] - starts[block])
+        for i in range(size):
+            row = uintp(members[start + i])
+            begin, end = row_starts[row], row_starts[row + uintp(1)]
+            residual[i] = b[row] - row_times(begin, end, columns, values, x)
+        for i in range(size):
+            first, change = uintp(offsets[block]) + i * size, 0.0
+            for j in range(size):
+                change += inverses[first + j] * residual[j]
+            x[uintp(members[start + i])] += change

@@ -1,0 +1,63 @@
+"""Piecewise linear forms as an auxiliary space for the Whitney forms (Hiptmair and Xu)."""
+
+import numpy as np
+from numpy import uintp
+
+from cutfeec.arrays import Floats, Indices, Sparse
+from cutfeec.compiled import kernel
+from cutfeec.linalg.products import even_parts
+from cutfeec.linalg.smoothers import Preconditioner
+from cutfeec.runtime import in_parallel
+
+
+def through_nodal_forms(summing: Sparse, weights: Floats, nodal: Preconditioner) -> Preconditioner:
+    """P B P', where P v = (summing @ v * weights).sum(1), and B treats three components at once."""
+    count, vertices = summing.shape
+    corners, around = summing.indices.reshape(count, -1), summing.astype(bool).tocsc()
+    starts, faces = around.indptr, around.indices
+    padded = np.pad(weights, ((0, 0), (0, -weights.shape[1] % 3)))
+    triples = [np.ascontiguousarray(part) for part in np.hsplit(padded, padded.shape[1] // 3)]
+    by_face, by_vertex = even_parts(count, corners.size), even_parts(vertices, corners.size)
+
+    def correct(residual: Floats, triple: Floats, result: Floats) -> None:
+        loads = np.empty((vertices, 3))
+        in_parallel(
+            lambda part: _restrict(starts, faces, triple, residual, loads, *part), by_vertex
+        )
+        form = nodal(loads)
+        in_parallel(lambda part: _prolong(corners, triple, form, result, *part), by_face)
+
+    def apply(residual: Floats) -> Floats:
+        result = np.zeros_like(residual)
+        for triple in triples:
+            correct(residual, triple, result)
+        return result
+
+    return apply
+
+
+@kernel
+def _restrict(
+    starts: Indices, faces: Indices, weights: Floats, residual: Floats, loads: Floats,
+    first: int, stop: int,
+) -> None:  # fmt: skip
+    for vertex in range(uintp(first), uintp(stop)):
+        one, two, three = 0.0, 0.0, 0.0
+        for entry in range(uintp(starts[vertex]), uintp(starts[vertex + uintp(1)])):
+            face = uintp(faces[entry])
+            one += weights[face, 0] * residual[face]
+            two += weights[face, 1] * residual[face]
+            three += weights[face, 2] * residual[face]
+        loads[vertex, 0], loads[vertex, 1], loads[vertex, 2] = one, two, three
+
+
+@kernel
+def _prolong(
+    corners: Indices, weights: Floats, form: Floats, result: Floats, first: int, stop: int
+) -> None:
+    for face in range(uintp(first), uintp(stop)):
+        one, two, three = 0.0, 0.0, 0.0
+        for corner in range(corners.shape[1]):
+            vertex = uintp(corners[face, corner])
+            one, two, three = one + form[vertex, 0], two + form[vertex, 1], three + form[vertex, 2]
+        result[face] += one * weights[face, 0] + two * weights[face, 1] + three * weights[face, 2]

@@ -1,0 +1,93 @@
+"""Compiled loops over sparse rows, for a vector (size,) or for three at once (size, 3).
+
+Indices are made unsigned, which spares Numba its test for negative ones.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+from numpy import uintp
+
+from cutfeec.arrays import Floats, Indices, Sparse
+from cutfeec.compiled import kernel
+from cutfeec.runtime import in_parallel, thread_count
+
+TASK_ENTRIES = 100_000  # less work than this does not repay waking a thread
+
+
+def even_parts(count: int, entries: int) -> list[tuple[int, int]]:
+    """Ranges that share out `count` rows among the threads, if their entries repay that."""
+    threads = thread_count()
+    parts = max(1, min(entries // TASK_ENTRIES, 1 if threads == 1 else 2 * threads))
+    return list(pairwise(count * part // parts for part in range(parts + 1)))
+
+
+class Product:
+    """x -> matrix @ x, on every thread."""
+
+    def __init__(self, matrix: Sparse) -> None:
+        self._arrays = matrix.indptr, matrix.indices, matrix.data
+        self._parts = even_parts(matrix.shape[0], matrix.nnz)
+
+    def __call__(self, x: Floats) -> Floats:
+        x, out = np.ascontiguousarray(x), np.empty((len(self._arrays[0]) - 1, *x.shape[1:]))
+        in_parallel(lambda part: _multiply(*self._arrays, x, out, *part), self._parts)
+        return out
+
+
+@kernel
+def _multiply(
+    starts: Indices, columns: Indices, values: Floats, x: Floats, out: Floats,
+    first: int, stop: int,
+) -> None:  # fmt: skip
+    for row in range(uintp(first), uintp(stop)):
+        begin, end = starts[row], starts[row + uintp(1)]
+        if x.ndim == 1:
+            out[row] = row_times(begin, end, columns, values, x)
+        else:
+            sums = _row_times_three(begin, end, columns, values, x)
+            out[row, 0], out[row, 1], out[row, 2] = sums
+
+
+@kernel
+def relax(
+    starts: Indices, columns: Indices, values: Floats, gain: Floats, b: Floats,
+    x: Floats, rows: Indices, forward: bool,
+) -> None:  # fmt: skip
+    """x += gain * (b - A x), row after row."""
+    for step in range(len(rows)):
+        row = uintp(rows[uintp(step if forward else len(rows) - 1 - step)])
+        begin, end = starts[row], starts[row + uintp(1)]
+        if x.ndim == 1:
+            x[row] += gain[row] * (b[row] - row_times(begin, end, columns, values, x))
+        else:
+            one, two, three = _row_times_three(begin, end, columns, values, x)
+            x[row, 0] += gain[row] * (b[row, 0] - one)
+            x[row, 1] += gain[row] * (b[row, 1] - two)
+            x[row, 2] += gain[row] * (b[row, 2] - three)
+
+
+@kernel
+def row_times(begin: int, end: int, columns: Indices, values: Floats, x: Floats) -> float:
+    """In two sums, so that an addition need not wait for the last."""
+    even, odd, entry, one = 0.0, 0.0, uintp(begin), uintp(1)
+    while entry + one < uintp(end):
+        even += values[entry] * x[uintp(columns[entry])]
+        odd += values[entry + one] * x[uintp(columns[entry + one])]
+        entry += one + one
+    if entry < uintp(end):
+        even += values[entry] * x[uintp(columns[entry])]
+    return even + odd
+
+
+@kernel
+def _row_times_three(
+    begin: int, end: int, columns: Indices, values: Floats, x: Floats
+) -> tuple[float, float, float]:
+    one, two, three = 0.0, 0.0, 0.0
+    for entry in range(uintp(begin), uintp(end)):
+        value, column = values[entry], uintp(columns[entry])
+        one += value * x[column, 0]
+        two += value * x[column, 1]
+        three += value * x[column, 2]
+    return one, two, three

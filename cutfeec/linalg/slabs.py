@@ -1,0 +1,93 @@
+"""An order for Gauss-Seidel sweeps that lets threads share them.
+
+The unknowns are cut into slabs of the domain, and the slabs into rounds in which no two touch. That
+depends on the matrix alone, so the result is the same to the last bit for any number of threads.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy import uintp
+
+from cutfeec.arrays import INDEX, Indices, Mask, Sparse
+from cutfeec.compiled import kernel
+from cutfeec.linalg.products import TASK_ENTRIES
+from cutfeec.runtime import in_parallel
+
+_RUN = 512
+
+
+@dataclass(frozen=True, eq=False)
+class Rounds:
+    """For each round its slabs, and for each slab its ascending items."""
+
+    slabs: list[list[Indices]]
+
+    def sweep(self, work: Callable[[Indices], None], forward: bool) -> None:
+        for slabs in self.slabs if forward else reversed(self.slabs):
+            in_parallel(work, slabs)
+
+    def ranks(self) -> Indices:
+        """Each item's place in a forward sweep."""
+        order = np.concatenate([slab for slabs in self.slabs for slab in slabs])
+        ranks = np.empty_like(order)
+        ranks[order] = np.arange(len(order), dtype=INDEX)
+        return ranks
+
+
+def rounds_of(matrix: Sparse, blocks: Sparse | None = None) -> Rounds:
+    """For the matrix's rows, or for `blocks` of them: the columns of each of its rows."""
+    size = matrix.shape[0]
+    starts, members = np.arange(size + 1, dtype=INDEX), np.arange(size, dtype=INDEX)
+    if blocks is not None:
+        starts, members = blocks.indptr, blocks.indices
+    leaders = members[starts[:-1]]
+    work = np.diff(starts) * np.diff(matrix.indptr)[leaders].astype(float)
+    # Thinner slabs would touch more than their two neighbours.
+    count = 4 * int(min(work.sum() / (4 * TASK_ENTRIES), max(2, work.sum() ** (1 / 3) / 120), 15))
+    if not count:
+        return Rounds([[np.arange(len(leaders), dtype=INDEX)]])
+    # Vertices are numbered by position, and so are the first unknowns, which every row meets.
+    # Items stay together in long runs, or the sweep would jump about in memory.
+    runs = np.arange(0, len(leaders), _RUN)
+    first_met = np.minimum.reduceat(matrix.indices, matrix.indptr[:-1])[leaders]
+    order = np.argsort(np.add.reduceat(first_met, runs, dtype=float) / np.diff([*runs, len(work)]))
+    before = np.empty(len(runs))
+    before[order] = np.cumsum(np.add.reduceat(work, runs)[order]) / work.sum()
+    slab = np.repeat(np.minimum(count * before, count - 1).astype(np.uint8), _RUN)[: len(work)]
+    touching = _touching(matrix, starts, members, slab, count)
+    rounds: list[list[int]] = []
+    for own in range(count):
+        free = next((others for others in rounds if not touching[own, others].any()), None)
+        if free is None:
+            rounds.append([own])
+        else:
+            free.append(own)
+    return Rounds([[np.flatnonzero(slab == s).astype(INDEX) for s in own] for own in rounds])
+
+
+def _touching(matrix: Sparse, starts: Indices, members: Indices, slab: Indices, count: int) -> Mask:
+    """(count, count): whether one slab changes an unknown that the other reads."""
+    changed_by, read = np.zeros(matrix.shape[0], dtype=np.int64), np.zeros(count, dtype=np.int64)
+    _mark(matrix.indptr, matrix.indices, starts, members, slab, changed_by, read)
+    touching = (read[:, None] >> np.arange(count)) & 1 > 0
+    return touching | touching.T
+
+
+@kernel
+def _mark(
+    row_starts: Indices, columns: Indices, starts: Indices, members: Indices, slab: Indices,
+    changed_by: Indices, read: Indices,
+) -> None:  # fmt: skip
+    """Sets of slabs are the bits of an integer."""
+    for item in range(len(slab)):
+        for member in range(starts[item], starts[item + 1]):
+            changed_by[members[member]] |= 1 << slab[item]
+    for item in range(len(slab)):
+        seen = 0
+        for member in range(starts[item], starts[item + 1]):
+            row = members[member]
+            for entry in range(uintp(row_starts[row]), uintp(row_starts[row + 1])):
+                seen |= changed_by[uintp(columns[entry])]
+        read[slab[item]] |= seen
