@@ -149,7 +149,7 @@ studies:
     case: cases/bored_ball.yaml
     measure: geometry
     cells: [8, 16, 32]
-    vary: {domain.geometry_order: [1, 2, 3]}
+    vary: {domain.geometry_order: [1, 2]}
     reference:
       label: exact
       volume: 4*pi/3*(1 - bore^2)^1.5

@@ -11,7 +11,7 @@ from typing import Any
 
 from cutfeec import __version__
 from cutfeec.errors import InputError
-from cutfeec.io.files import decode, read_bytes
+from cutfeec.io.files import decode
 
 # The dependencies whose version can change a number.
 _NUMERICAL = (
@@ -40,14 +40,11 @@ def file_entries(paths: Iterable[Path]) -> dict[str, dict[str, str]]:
     return {str(path): {"path": str(path.resolve()), "sha256": digest(path)} for path in paths}
 
 
-def as_record(source: str | Path | Mapping[str, Any]) -> Mapping[str, Any] | None:
-    """The record that this file or mapping is; None if it is anything else."""
-    content: Any = source
-    if not isinstance(source, Mapping):
-        try:
-            content = json.loads(decode(read_bytes(Path(source)), source))
-        except (json.JSONDecodeError, RecursionError):
-            return None
+def as_record(content: Any) -> Mapping[str, Any] | None:
+    """The record that this mapping, or this file's bytes, is; None if it is anything else."""
+    if isinstance(content, bytes):
+        with suppress(ValueError, RecursionError):
+            content = json.loads(decode(content, "record"))
     if not isinstance(content, Mapping) or not isinstance(content.get("case"), Mapping):
         return None
     if str(content.get("format")) != "1":

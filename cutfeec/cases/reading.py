@@ -10,7 +10,8 @@ from cutfeec.cases.case import Case, Settings
 from cutfeec.cases.keys import Place, SectionOf, Stage, declared_keys, keys_of
 from cutfeec.cases.provenance import as_record, recorded_file
 from cutfeec.errors import InputError, suggestion
-from cutfeec.io.documents import canonical, canonical_tree, parse_document, read_document, section
+from cutfeec.io.documents import canonical, canonical_tree, document_in, parse_document, section
+from cutfeec.io.files import read_bytes
 from cutfeec.problems.equations import equations
 
 
@@ -47,7 +48,8 @@ def read_case(
     locate: Callable[[Path, str], Path] = partial(_beside, folder)
     changes = {".".join(map(canonical, k.split("."))): v for k, v in (overrides or {}).items()}
     warnings: list[str] = []
-    if record := as_record(case):
+    content = case if isinstance(case, Mapping) else read_bytes(Path(case))  # once, for pipes
+    if record := as_record(content):
         tree = canonical_tree(record["case"])
         locate = partial(recorded_file, record, folder, warnings)
         if changes.keys() & {"order", "family"} and "domain.geometry_order" not in changes:
@@ -56,7 +58,7 @@ def read_case(
                 "not followed the new order. Set each to null to get its default."
             )
     else:
-        tree = canonical_tree(case) if isinstance(case, Mapping) else read_document(Path(case))
+        tree = document_in(content, case) if isinstance(content, bytes) else canonical_tree(content)
     for key, value in changes.items():
         _override(tree, key, canonical_tree(value, key))
     checked = _read(Place(tree, locate, for_spectrum=for_spectrum, warnings=warnings))

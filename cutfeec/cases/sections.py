@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from cutfeec.cases import values
-from cutfeec.cases.keys import REQUIRED, Place, Stage, key
+from cutfeec.cases.keys import REQUIRED, Place, Stage, key, keys_of
 from cutfeec.errors import InputError
 from cutfeec.geometry.cutting import REFINEMENTS
 from cutfeec.geometry.shapes import Shape
 from cutfeec.geometry.stabilisation import FACET_SETS, WEIGHTS, Stabilisation
+from cutfeec.io.documents import section
 from cutfeec.limits import check_orders
 from cutfeec.mesh.box import box_mesh, checked_bounds
 from cutfeec.mesh.generate import size_function
@@ -45,9 +46,10 @@ def _default_generator(at: Place) -> str:
 
 
 def _default_bounds(at: Place) -> None:
-    domain = at.document.get("domain")
-    has_surface = isinstance(domain, dict) and domain.get("surface") is not None
-    if at.section.generator != "box" or not has_surface:
+    domain = section(at.document.get("domain"), "domain", keys_of(DomainKeys))
+    if not domain:
+        raise InputError("domain: this key is required.")
+    if at.section.generator != "box" or "surface" not in domain:
         raise InputError(
             "mesh.bounds: this key is required. Only a box mesh around a surface finds its own."
         )

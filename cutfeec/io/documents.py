@@ -25,7 +25,10 @@ def canonical(word: object) -> str:
 
 
 def read_document(path: Path) -> dict[str, Any]:
-    data = read_bytes(path)
+    return document_in(read_bytes(path), path)
+
+
+def document_in(data: bytes, path: object) -> dict[str, Any]:
     if len(data) > MAX_CASE_BYTES:
         raise InputError(f"{path}: it is larger than the limit of {MAX_CASE_BYTES:,} bytes.")
     content = parse_document(decode(data, path), str(path))

@@ -1,5 +1,6 @@
 """The declaration of keys, and the keys that a case may leave out."""
 
+import os
 import subprocess
 import sys
 from dataclasses import FrozenInstanceError, dataclass
@@ -15,7 +16,7 @@ from cutfeec.cases.case import Case
 from cutfeec.cases.keys import REQUIRED, ListOf, SectionOf, Stage, key
 from cutfeec.cases.reading import read_case, restored
 from cutfeec.limits import memory_limit
-from helpers import ROOT, record_of, run_cli
+from helpers import DISC_CASE, ROOT, record_of, run_cli
 
 SIDES = np.array([3.0, 2.0, 0.9])
 DISC = {"domain": {"level_set": "x^2 + y^2 - 0.6"}, "mesh": {"bounds": [[-1, 1]] * 2, "cells": 8}}
@@ -57,6 +58,7 @@ def test_a_mesh_without_bounds_covers_the_shifted_part(part, shift):
     [
         ({"mesh.cells": [4, 4, 4]}, "give one number"),
         ({"domain.level_set": "x"}, "mesh.bounds: this key is required"),
+        ({"domain": {"surfce": "part.stl"}}, "Did you mean 'surface'"),
         ({"mesh.refine": "atuo"}, "Did you mean 'auto'"),
         ({"form_degree": None}, "Add `form_degree:` with 1 or 2"),
         ({"form_degree": None, "source": "x"}, "Add `form_degree:` with 0 or 3"),
@@ -73,6 +75,14 @@ def test_what_is_in_doubt_is_asked_for(part, changes, message):
 def test_the_form_degree_follows_from_data_that_leave_no_doubt(part):
     assert read_case(DISC | {"source": ["x", "y"]}).form_degree == 1
     assert read_case(part, {"form_degree": None, "boundary.d_eta": "1"}).form_degree == 2
+
+
+def test_a_case_may_come_through_a_pipe():
+    read_end, write_end = os.pipe()
+    with open(write_end, "w") as pipe:
+        pipe.write(DISC_CASE)
+    assert read_case(f"/dev/fd/{read_end}").mesh.cells == (13, 13)
+    os.close(read_end)
 
 
 def test_a_spectrum_shows_kinds_and_skips_spurious_modes(capsys):
