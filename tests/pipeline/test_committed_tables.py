@@ -66,3 +66,19 @@ def test_lower_constant_collapses_without_the_penalty():
     bare = table("norm_equivalence").dropna(subset="shift_x").query("facets == 'none'")
     for _, rows in bare.groupby(["order", "dimension", "form_degree"]):
         assert rows["constant_lower"].fillna(0).min() < 1e-3  # an empty one is past resolving
+
+
+def test_singular_eigenvalues_approach_those_of_dauge():
+    rows = table("singular_eigenvalues").dropna(subset="reference")
+    errors = rows.set_index(["label", "cells", "mode"])["relative_difference"].abs()
+    assert (errors["L-shape, turned"] / errors["L-shape, aligned"]).max() < 3
+    finest = errors.groupby(["label", "mode"]).last().groupby("label").max()
+    assert finest["L-shape, turned"] < 0.01
+    assert finest["slit square, turned"] < 0.05
+    assert finest["Fichera corner, turned"] < 0.07
+
+
+@pytest.mark.parametrize("name", ["volume", "area"])
+def test_curved_faces_keep_their_order_up_to_their_edges(name):
+    for order, rows in table("bored_ball").groupby("geometry_order"):
+        assert np.polyfit(np.log(rows["h"]), np.log(rows[f"error_{name}"]), 1)[0] > order + 0.75
