@@ -103,5 +103,10 @@ def determinants(matrices: Floats) -> Floats:
 def cofactor_vectors(tangents: Floats) -> Floats:
     """For tangents (..., n-1, n), the vectors c (..., n) with c . v = det[v, tangents]."""
     size = tangents.shape[-1]
+    if size == 3:
+        a, b = np.moveaxis(tangents, (-2, -1), (0, 1))
+        return np.moveaxis(
+            np.array([a[i - 2] * b[i - 1] - a[i - 1] * b[i - 2] for i in range(3)]), 0, -1
+        )
     minors = [(-1) ** i * determinants(np.delete(tangents, i, axis=-1)) for i in range(size)]
     return np.stack(minors, axis=-1)

@@ -30,9 +30,17 @@ class Clipped:
 
     def positions(self, corners: Floats, crossings: Floats) -> Floats:
         """(m, corners, D), from the sources' corners (sources, V, D)."""
-        source, i, j = self.source[:, None], self.nodes[..., 0], self.nodes[..., 1]
-        t = crossings[source, i, j][..., None]
-        return (1 - t) * corners[source, i] + t * corners[source, j]
+        _, count, width = corners.shape
+        i, j = self.nodes[..., 0] + count * self.source[:, None], self.nodes[..., 1]
+        t = np.take(crossings, i * count + j)[..., None]
+        flat = corners.reshape(-1, width)
+        start, end = (
+            np.take(flat, i, axis=0),
+            np.take(flat, j + count * self.source[:, None], axis=0),
+        )
+        start *= 1 - t
+        end *= t
+        return np.add(start, end, out=start)
 
 
 def linear_crossings(values: Floats) -> Floats:

@@ -6,14 +6,17 @@ agree, and Green's formula holds to round-off on the curved domain.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from cutfeec.arrays import Floats, Indices, Mask, cofactor_vectors
+from cutfeec.arrays import Floats, Indices, Mask, chunks, cofactor_vectors
 from cutfeec.geometry import bulges
 from cutfeec.geometry.clipping import Clipped, interface
+from cutfeec.geometry.roots import unit_roots
 from cutfeec.geometry.rules import lattice, simplex_rule
 from cutfeec.mesh.simplices import PointFunction, diameters
+from cutfeec.runtime import parallel_map
 
 ROUND_OFF = 1e-12  # relative to the size of a cell
 
@@ -105,18 +108,13 @@ def _true_crossings(level_set: PointFunction, corners: Floats, values: Floats) -
 
 def root_between(level_set: PointFunction, starts: Floats, steps: Floats) -> Floats:
     """t (m,) in [0, 1] with level_set(start + t step) = 0; NaN where the ends have one sign."""
-    from scipy.optimize.elementwise import find_root
+    origins, directions = starts.T.copy(), steps.T.copy()
 
     def along(t: Floats, rows: Indices) -> Floats:
-        rows = rows.astype(int)
-        return evaluate(level_set, starts[rows] + t[:, None] * steps[rows])
+        return level_set(np.take(origins, rows, axis=1) + t * np.take(directions, rows, axis=1))
 
-    if not len(starts):
-        return np.empty(0)
-    tolerances = {"xatol": 1e-14, "xrtol": 0.0, "fatol": 0.0}
-    with np.errstate(all="ignore"):
-        result = find_root(along, (0.0, 1.0), args=(np.arange(len(starts)),), tolerances=tolerances)
-    return np.where(result.success, result.x, np.nan)
+    parts = (np.arange(part.start, part.stop) for part in chunks(len(starts), budget=1 << 15))
+    return np.concatenate([[], *parallel_map(partial(unit_roots, along), parts)])
 
 
 def gradient(level_set: PointFunction, points: Floats, size: Floats) -> Floats:

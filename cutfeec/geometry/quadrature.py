@@ -18,7 +18,7 @@ from cutfeec.mesh.simplices import Mesh, PointFunction
 from cutfeec.runtime import parallel_map
 
 Result = TypeVar("Result")
-BATCH_POINTS = 1 << 14
+BATCH_POINTS = 1 << 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,17 +106,20 @@ def sliver_batches(mesh: Mesh, patches: Patches, order: int, degree: int, exact:
             n - 1, max(exact * order + order + (n - 1) * (order - 1), degree + order)
         )
         across = simplex_rule(1, max(exact, degree // 2) + n - 1)
-        for part in chunks(len(bent), len(along[1]) * len(across[1]), BATCH_POINTS):
-            yield partial(_sliver_batch, mesh, patches, bent[part], order, along, across)
+        shapes = _patch_shapes(along[0], across[0][1], order)
+        weights = np.outer(across[1], along[1]).ravel() / factorial(n - 1)
+        for part in chunks(len(bent), len(weights), BATCH_POINTS):
+            yield partial(_sliver_batch, mesh, patches, bent[part], shapes, weights)
 
 
 def boundary_batches(domain: CutDomain, degree: int) -> Batches:
     """Rules over the boundary, exact for the normal flux of a polynomial of `degree`."""
     n, order = domain.dimension, domain.patch_degree
     rule = simplex_rule(n - 1, degree * order + (n - 1) * (order - 1))
+    shapes, weights = _patch_shapes(rule[0], np.ones(1), order), rule[1] / factorial(n - 1)
     for patches in (domain.interface, domain.rim):
         for part in chunks(len(patches.owner), len(rule[1]), BATCH_POINTS):
-            yield partial(_boundary_batch, domain.mesh, patches, part, order, rule)
+            yield partial(_boundary_batch, domain.mesh, patches, part, shapes, weights)
 
 
 def boundary_measure(domain: CutDomain) -> float:
@@ -147,51 +150,51 @@ def _piece_batch(mesh: Mesh, pieces: Pieces, part: slice, rule: tuple[Floats, Fl
     return Batch(cells, barycentric, points, np.outer(volumes, rule[1]))
 
 
+def _patch_shapes(xi: Floats, heights: Floats, order: int) -> Floats:
+    """(n+1, n + modes, heights * Q): what multiplies a patch's corners and bulge in the map
+    chord + s * bulge,  in its derivative by s, and in those along the patch."""
+    n, modes = len(xi), bulges.bulge_modes(xi, order)
+    shapes = np.zeros((n + 1, n + len(modes), len(heights), xi.shape[1]))
+    shapes[0, :n], shapes[0, n:] = xi[:, None], heights[:, None] * modes[:, None]
+    shapes[1, n:] = modes[:, None]
+    shapes[2:, :n] = (np.eye(n)[1:] - np.eye(n)[0])[:, :, None, None]
+    shapes[2:, n:] = heights[:, None] * bulges.bulge_slopes(xi, order)[:, :, None]
+    return shapes.reshape(n + 1, n + len(modes), -1)
+
+
 def _patch_map(
-    patches: Patches, rows: Indices | slice, xi: Floats, order: int, to_space: Floats
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """Barycentric chords and bulges (m, n+1, Q), and physical tangents (m, Q or 1, n-1, n)."""
-    corners, bulge = patches.corners[rows], patches.bulge[rows]
-    chord = corners.transpose(0, 2, 1) @ xi
-    lift = bulge.transpose(0, 2, 1) @ bulges.bulge_modes(xi, order)
-    chord_tangents = ((corners[:, 1:] - corners[:, :1]) @ to_space)[:, None]
-    lift_tangents = np.tensordot(bulge @ to_space, bulges.bulge_slopes(xi, order), axes=(1, 1))
-    return chord, lift, chord_tangents, lift_tangents.transpose(0, 3, 2, 1)
+    mesh: Mesh, patches: Patches, rows: Indices | slice, shapes: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Barycentric points (m, n+1, Q) and points (n, m, Q) from the first of the `shapes`, and
+    physical derivatives (m, Q, rest, n) from the rest. Each entry's values lie together."""
+    vertices = _vertices(mesh, patches.owner[rows])
+    control = np.concatenate([patches.corners[rows], patches.bulge[rows]], axis=1)
+    local = control @ (vertices - vertices[:, :1])
+    derivatives = np.empty((len(shapes) - 1, mesh.dimension, len(local), shapes.shape[2]))
+    by_axis = local.transpose(2, 0, 1).reshape(-1, local.shape[1])
+    np.matmul(
+        by_axis,
+        shapes[1:],
+        out=derivatives.reshape(len(derivatives), len(by_axis), shapes.shape[2]),
+    )
+    barycentric = _spread(control, shapes[0]).transpose(1, 0, 2)
+    return barycentric, _spread(control @ vertices, shapes[0]), derivatives.transpose(2, 3, 0, 1)
 
 
 def _sliver_batch(
-    mesh: Mesh,
-    patches: Patches,
-    rows: Indices,
-    order: int,
-    along: tuple[Floats, Floats],
-    across: tuple[Floats, Floats],
+    mesh: Mesh, patches: Patches, rows: Indices, shapes: Floats, weights: Floats
 ) -> Batch:
-    cells, n, heights = patches.owner[rows], mesh.dimension, across[0][1]
-    vertices = _vertices(mesh, cells)
-    local = vertices - vertices[:, :1]
-    chord, lift, flat, bending = _patch_map(patches, rows, along[0], order, local)
-    rise = (lift.transpose(0, 2, 1) @ local)[:, :, None]
-    jacobians = [determinants(np.concatenate([rise, flat + s * bending], axis=2)) for s in heights]
-    weights = np.concatenate(jacobians, axis=1) * np.outer(across[1], along[1]).ravel()
-    weights *= patches.orientation[rows, None] / factorial(n - 1)
-    barycentric = np.concatenate([chord + s * lift for s in heights], axis=2)
-    points = (vertices.transpose(0, 2, 1) @ barycentric).transpose(1, 0, 2)
-    return Batch(cells, barycentric, points, weights)
+    barycentric, points, jacobians = _patch_map(mesh, patches, rows, shapes)
+    signed = determinants(jacobians) * np.outer(patches.orientation[rows], weights)
+    return Batch(patches.owner[rows], barycentric, points, signed)
 
 
 def _boundary_batch(
-    mesh: Mesh, patches: Patches, part: slice, order: int, rule: tuple[Floats, Floats]
+    mesh: Mesh, patches: Patches, part: slice, shapes: Floats, weights: Floats
 ) -> Batch:
-    cells = patches.owner[part]
-    vertices = _vertices(mesh, cells)
-    local = vertices - vertices[:, :1]
-    chord, lift, flat, bending = _patch_map(patches, part, rule[0], order, local)
-    areas = cofactor_vectors(flat + bending) * patches.orientation[part, None, None]
-    folded = np.einsum("mqn,mn->mq", areas, patches.outward[part]) < 0
-    length = np.where(folded, -1, 1) * np.linalg.norm(areas, axis=2)
-    normals = areas.transpose(2, 0, 1) / np.where(length != 0, length, 1)
-    points = (vertices.transpose(0, 2, 1) @ (chord + lift)).transpose(1, 0, 2)
-    return Batch(
-        cells, chord + lift, points, length * rule[1] / factorial(mesh.dimension - 1), normals
-    )
+    barycentric, points, tangents = _patch_map(mesh, patches, part, np.delete(shapes, 1, axis=0))
+    areas = cofactor_vectors(tangents).transpose(2, 0, 1) * patches.orientation[part, None]
+    folded = np.einsum("nmq,mn->mq", areas, patches.outward[part]) < 0
+    length = np.where(folded, -1, 1) * np.sqrt(np.square(areas).sum(axis=0))
+    normals = areas / np.where(length != 0, length, 1)
+    return Batch(patches.owner[part], barycentric, points, length * weights, normals)

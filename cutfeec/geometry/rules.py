@@ -1,7 +1,7 @@
 """Quadrature rules and point lattices on a simplex of any dimension."""
 
 from functools import cache
-from itertools import combinations_with_replacement, permutations
+from itertools import accumulate, combinations_with_replacement, permutations
 
 import numpy as np
 
@@ -75,14 +75,17 @@ def multi_indices(variables: int, degree: int) -> Indices:
 
 def monomials(barycentric: Floats, degree: int) -> Floats:
     """Values (..., monomials, Q) at points (..., variables, Q)."""
-    variables = barycentric.shape[-2]
-    values = barycentric if degree else np.ones_like(barycentric[..., :1, :])
+    if degree < 2:
+        return barycentric if degree else np.ones_like(barycentric[..., :1, :])
+    # Each monomial's values lie together, which makes the products long and quick.
+    values = factors = np.ascontiguousarray(np.moveaxis(barycentric, -2, 0))
     for current in range(2, degree + 1):
         # In this order, those that begin with variable v are v times a tail of the degree below.
-        tails = [len(multi_indices(variables - v, current - 1)) for v in range(variables)]
-        products = [barycentric[..., v, None, :] * values[..., -t:, :] for v, t in enumerate(tails)]
-        values = np.concatenate(products, axis=-2)
-    return values
+        tails = [len(multi_indices(len(factors) - v, current - 1)) for v in range(len(factors))]
+        below, values = values, np.empty((sum(tails), *factors.shape[1:]), dtype=factors.dtype)
+        for factor, tail, end in zip(factors, tails, accumulate(tails), strict=True):
+            np.multiply(factor, below[-tail:], out=values[end - tail : end])
+    return np.moveaxis(values, 0, -2)
 
 
 def lattice(dimension: int, degree: int) -> Floats:

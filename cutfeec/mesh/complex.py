@@ -69,8 +69,9 @@ class SimplicialComplex:
         examples, numbers = number_keys(self._keys(d).ravel())
         cell, local = np.divmod(examples, len(boundaries))
         faces = np.empty((len(examples), d + 1), dtype=INDEX)
+        cell *= self.cell_to[d - 1].shape[1]
         for i in range(d + 1):
-            faces[:, i] = self.cell_to[d - 1][cell, boundaries[local, i]]
+            faces[:, i] = np.take(self.cell_to[d - 1], cell + np.take(boundaries[:, i], local))
         self.counts.append(len(examples))
         self.cell_to.append(numbers.reshape(len(self.cell_to[0]), -1))
         self.faces.append(faces)
