@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy import uintp
+from scipy import sparse
 
 from cutfeec.arrays import Floats, Indices, Sparse
 from cutfeec.compiled import kernel
@@ -11,10 +12,17 @@ from cutfeec.runtime import in_parallel
 
 
 def through_nodal_forms(summing: Sparse, weights: Floats, nodal: Preconditioner) -> Preconditioner:
-    """P B P', where P v = (summing @ v * weights).sum(1), and B treats three components at once."""
+    """P B P', where P v = (summing @ v * weights).sum(1), and B treats three components at once.
+
+    The entries of `summing` are 1, or 0 at the vertices where the forms are held at zero.
+    """
     count, vertices = summing.shape
-    corners, around = summing.indices.reshape(count, -1), summing.astype(bool).tocsc()
+    corners = summing.indices.reshape(count, -1)
+    around = sparse.csr_array(
+        (summing.data != 0, summing.indices, summing.indptr), summing.shape
+    ).tocsc()
     starts, faces = around.indptr, around.indices
+    held = np.flatnonzero(~around.data[starts[:-1]])
     padded = np.pad(weights, ((0, 0), (0, -weights.shape[1] % 3)))
     triples = [np.ascontiguousarray(part) for part in np.hsplit(padded, padded.shape[1] // 3)]
     by_face, by_vertex = even_parts(count, corners.size), even_parts(vertices, corners.size)
@@ -24,7 +32,9 @@ def through_nodal_forms(summing: Sparse, weights: Floats, nodal: Preconditioner)
         in_parallel(
             lambda part: _restrict(starts, faces, triple, residual, loads, *part), by_vertex
         )
+        loads[held] = 0
         form = nodal(loads)
+        form[held] = 0
         in_parallel(lambda part: _prolong(corners, triple, form, result, *part), by_face)
 
     def apply(residual: Floats) -> Floats:

@@ -6,76 +6,46 @@ closed form (Hiptmair and Xu). The stiffness does not see the closed form; the H
 recovers it one degree further down the complex.
 """
 
-from collections.abc import Callable
-from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
 
 from cutfeec.arrays import Floats, Indices, Sparse
-from cutfeec.errors import InputError, SolveError
 from cutfeec.forms.complex import GhostComplex
 from cutfeec.linalg.aggregation import nodal_multigrid
 from cutfeec.linalg.blocks import block_gauss_seidel
 from cutfeec.linalg.interpolation import through_nodal_forms
-from cutfeec.linalg.krylov import MAX_ITERATIONS, conjugate_gradients
-from cutfeec.linalg.products import Product
 from cutfeec.linalg.smoothers import (
+    ExactSolve,
     Preconditioner,
-    exact_on,
     gauss_seidel,
     relaxed,
     symmetric_gauss_seidel,
 )
-from cutfeec.runtime import log
-
-_PATIENCE = 120  # a solve that would take more steps gets the sturdy preconditioner
+from cutfeec.linalg.stiffness import StiffnessSolver
 
 
 class Multigrid:
     def __init__(self, complex_: GhostComplex) -> None:
         self.complex = complex_
 
-    def solver(self, k: int, stiffness: Sparse) -> Callable[[Floats, float], tuple[Floats, int]]:
-        """`solve(functional, tolerance)` on the leading k-forms, with the steps that it took."""
-        times, precondition, patience = (
-            Product(stiffness),
-            self.preconditioner(k, stiffness),
-            _PATIENCE,
+    def solver(self, k: int, stiffness: Sparse) -> StiffnessSolver:
+        """For the stiffness matrix on the leading k-forms."""
+        return StiffnessSolver(
+            stiffness, self._cycle(k, stiffness), partial(self._exact, k, stiffness)
         )
 
-        def solve(functional: Floats, tolerance: float) -> tuple[Floats, int]:
-            nonlocal precondition, patience
-            first = conjugate_gradients(times, functional, precondition, tolerance, patience)
-            if not first.too_slow:
-                return first.solution, first.steps
-            log.info("multigrid is slow for degree %d, so its smoother is made exact", k)
-            with suppress(InputError, SolveError):  # with no room for that, go on slowly
-                precondition = self.preconditioner(k, stiffness, sturdy=True)
-            patience = MAX_ITERATIONS**2
-            rest, steps = solve(functional - times(first.solution), tolerance)
-            return first.solution + rest, first.steps + steps
-
-        return solve
-
-    def preconditioner(self, k: int, stiffness: Sparse, sturdy: bool = False) -> Preconditioner:
-        """For the stiffness matrix on the leading k-forms.
-
-        Above order 1, only an exact solve smooths the cut and penalised layer of cells. A `sturdy`
-        one has that solve at any order, and on all the bubbles too. It copes with stretched cells,
-        and with a penalty that is far too stiff for them.
-        """
+    def _cycle(self, k: int, stiffness: Sparse) -> Preconditioner:
         lowest = self.complex.whitney_size(k)
         if stiffness.shape[0] == lowest:
-            whitney = self._whitney(k, stiffness)
-            return self._exact(k, stiffness, sturdy, whitney) if sturdy else whitney
+            return self._whitney(k, stiffness)
         whitney = self._whitney(k, stiffness[:lowest][:, :lowest])
 
         def correction(residual: Floats) -> Floats:
             return np.pad(whitney(residual[:lowest]), (0, len(residual) - lowest))
 
-        return symmetric_gauss_seidel(stiffness, self._exact(k, stiffness, sturdy, correction))
+        return symmetric_gauss_seidel(stiffness, correction)
 
     @cached_property
     def _nodal(self) -> Preconditioner:
@@ -115,16 +85,21 @@ class Multigrid:
         shape = (len(roots), self.complex.whitney_size(k))
         return sparse.csr_array((np.ones(len(positions[0]), dtype=bool), positions), shape)
 
-    def _exact(
-        self, k: int, stiffness: Sparse, with_bubbles: bool, inner: Preconditioner
-    ) -> Preconditioner:
+    def _exact(self, k: int, stiffness: Sparse, sturdy: bool) -> ExactSolve | None:
+        """Above order 1, only an exact solve smooths the cut and penalised layer of cells.
+
+        A `sturdy` one is there at any order, and takes in all the bubbles too. It copes with
+        stretched cells, and with a penalty that is far too stiff for them.
+        """
+        if not sturdy and stiffness.shape[0] == self.complex.whitney_size(k):
+            return None
         space, domain = self.complex.space(k), self.complex.domain
         penalised = domain.complex.facet_to_cells[self.complex.stabilised.facets]
         layer: Indices = np.union1d(penalised, np.flatnonzero(domain.is_cut))
         chosen = np.zeros(stiffness.shape[0], dtype=bool)
         chosen[space.dofs(space.element.d_basis, layer)] = True
-        chosen[space.whitney_size :] |= with_bubbles
+        chosen[space.whitney_size :] |= sturdy
         dofs = np.flatnonzero(chosen)
         if not len(dofs):
-            return inner
-        return exact_on(stiffness, dofs, space.whitney_size, space.dof_to_face[dofs], inner)
+            return None
+        return ExactSolve(stiffness, dofs, space.whitney_size, space.dof_to_face[dofs])

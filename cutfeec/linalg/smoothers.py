@@ -101,22 +101,15 @@ def _copy_earlier(
         new_starts[row + 1] = end
 
 
-def exact_on(
-    matrix: Sparse, dofs: Indices, singular: int, groups: Indices, inner: Preconditioner
-) -> Preconditioner:
-    """An exact solve on one large set of unknowns. Its kernel lies in the first `singular` ones."""
-    rows = matrix[dofs]
-    block = rows[:, dofs]
-    shift = sparse.diags_array(SHIFT * block.diagonal() * (dofs < singular))
-    factors = Factorisation(sparse.csr_array(block + shift), groups=groups)
-    from_all, to_all = Product(rows), Product(rows.T.tocsr())
+class ExactSolve:
+    """On one large set of unknowns. The matrix's kernel lies in the first `singular` unknowns."""
 
-    def apply(right_side: Floats) -> Floats:
-        own = right_side[dofs]
-        first = factors.solve(own)
-        solution = inner(right_side - to_all(first))
-        solution[dofs] += first
-        solution[dofs] += factors.solve(own - from_all(solution))
-        return solution
+    def __init__(self, matrix: Sparse, dofs: Indices, singular: int, groups: Indices) -> None:
+        rows = matrix[dofs]
+        block = rows[:, dofs]
+        shift = sparse.diags_array(SHIFT * block.diagonal() * (dofs < singular))
+        self._factors = Factorisation(sparse.csr_array(block + shift), groups=groups)
+        self._dofs, self._rows = dofs, Product(rows)
 
-    return apply
+    def sweep(self, right_side: Floats, solution: Floats, _forward: bool = True) -> None:
+        solution[self._dofs] += self._factors.solve(right_side[self._dofs] - self._rows(solution))

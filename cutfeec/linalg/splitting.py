@@ -166,7 +166,7 @@ class Splitting:
         solver = self._multigrid.solver(k, stiffness)
 
         def solve(functional: Floats, tolerance: float) -> Floats:
-            result, steps = solver(functional, tolerance)
+            result, steps = solver.solve(functional, tolerance)
             log.info("solved for %d unknowns of degree %d in %d iterations", leading, k, steps)
             self.iterations.setdefault(k, []).append(steps)
             return result

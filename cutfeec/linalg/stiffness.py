@@ -1,0 +1,62 @@
+"""Conjugate gradients with a multigrid cycle, and an exact solve where that cannot smooth."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from cutfeec.arrays import Floats, Sparse
+from cutfeec.errors import InputError, SolveError
+from cutfeec.linalg.krylov import conjugate_gradients
+from cutfeec.linalg.products import Product
+from cutfeec.linalg.smoothers import ExactSolve, Preconditioner
+from cutfeec.runtime import log
+
+_PATIENCE = 120  # a solve that would take more steps gets the sturdy exact solve
+
+
+class StiffnessSolver:
+    """`exact(sturdy)` makes the exact solve, if any, that goes with the `cycle`."""
+
+    def __init__(
+        self, matrix: Sparse, cycle: Preconditioner, exact: Callable[[bool], ExactSolve | None]
+    ) -> None:
+        self._times, self._cycle, self._make_exact = Product(matrix), cycle, exact
+        self._exact, self._patience = exact(False), float(_PATIENCE)
+
+    def precondition(self, residual: Floats) -> Floats:
+        """A symmetric approximate inverse."""
+        if self._exact is None:
+            return self._cycle(residual)
+        start, rest = self._improved(residual, np.zeros_like(residual))
+        return start + self._second_half(rest)
+
+    def solve(self, functional: Floats, tolerance: float) -> tuple[Floats, int]:
+        """The solution, and the steps that it took."""
+        solution, steps = np.zeros_like(functional), 0
+        while True:
+            solution, rest = self._improved(functional, solution)
+            done = conjugate_gradients(
+                self._times, rest, self._second_half, tolerance, self._patience
+            )
+            solution, steps = solution + done.solution, steps + done.steps
+            if not done.too_slow:
+                return solution, steps
+            log.info("multigrid is slow, so more of its smoothing is made exact")
+            self._patience = np.inf
+            with suppress(InputError, SolveError):  # with no room for that, go on slowly
+                self._exact = self._make_exact(True)
+
+    def _improved(self, functional: Floats, solution: Floats) -> tuple[Floats, Floats]:
+        """The solution after the exact solve, and its residual."""
+        if self._exact is not None:
+            self._exact.sweep(functional, solution)
+        return solution, functional - self._times(solution) if solution.any() else functional
+
+    def _second_half(self, residual: Floats) -> Floats:
+        """`precondition`, for a residual that vanishes where the exact solve acts. Conjugate
+        gradients keep it so, which halves their exact solves (Tang, Nabben, Vuik and Erlangga)."""
+        result = self._cycle(residual)
+        if self._exact is not None:
+            self._exact.sweep(residual, result)
+        return result
