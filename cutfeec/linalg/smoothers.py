@@ -23,6 +23,8 @@ Sweep = Callable[[Floats, Floats, bool], None]  # (right side, solution to impro
 # Blocks of a semi-definite matrix can be singular, always within the Whitney forms. Raising their
 # diagonal this much hardly changes the smoothing, and keeps round-off in the kernel small.
 SHIFT = 1e-4
+# A large set has smooth modes, which that would swamp. Near 1e-8 the round-off starts to show.
+_EXACT_SHIFT = 1e-6
 
 
 def relaxed(matrix: Sparse, sweeps: list[Sweep], inner: Preconditioner) -> Preconditioner:
@@ -107,7 +109,7 @@ class ExactSolve:
     def __init__(self, matrix: Sparse, dofs: Indices, singular: int, groups: Indices) -> None:
         rows = matrix[dofs]
         block = rows[:, dofs]
-        shift = sparse.diags_array(SHIFT * block.diagonal() * (dofs < singular))
+        shift = sparse.diags_array(_EXACT_SHIFT * block.diagonal() * (dofs < singular))
         self._factors = Factorisation(sparse.csr_array(block + shift), groups=groups)
         self._dofs, self._rows = dofs, Product(rows)
 
