@@ -1,12 +1,29 @@
-"""Run `cutfeec solve` and ngsxfem in turn on the torus; compare errors, time and memory."""
+"""Run `cutfeec solve` and ngsxfem, with each of its solvers, in turn on the torus.
+
+Compares errors, time and memory, and fails if the errors disagree.
+"""
 
 import argparse
 import sys
 from pathlib import Path
 
-from processes import Timed, median_run, print_header, print_row, solve_command, timed
+from processes import (
+    Timed,
+    median_runs,
+    print_header,
+    print_row,
+    require_agreement,
+    solve_command,
+    warm_up,
+)
 
 STAGES = ("mesh", "cut", "assemble", "solve", "errors")
+# Each peer's script, and the residual that it must reach. The multigrid one is let off earlier
+# than we are, which is in its favour.
+PEERS = {"pardiso": ("ngsxfem_torus.py", 1e-7), "multigrid": ("ngsxfem_torus_multigrid.py", 1e-5)}
+# At order 1 the schemes are the same, and only the quadrature of the data differs. At order 2 the
+# penalties differ, and with them the errors that they drive, so only those of eta are comparable.
+AGREEMENT = {1: 2e-3, 2: 0.25}
 # Where the boundary passes through a vertex, ngsxfem counts the cells inside as cut, and we do not.
 # Shrinking the torus by a hair gives both codes the same stabilised facets.
 SAME_SCHEME = (
@@ -16,15 +33,14 @@ SAME_SCHEME = (
 )
 
 
-def check_errors(ours: Timed, peer: Timed, order: int) -> None:
-    """At order 1 the schemes are the same. At order 2 the penalties differ, and with them the
-    errors that the penalty drives, so only those of eta are comparable."""
-    if not peer.record["residual"] < 1e-7:
-        sys.exit(f"The peer's residual is {peer.record['residual']:.1e}.")
-    for name in peer.record["errors"] if order == 1 else ["eta"]:
-        mine, theirs = ours.record["errors"][name], peer.record["errors"][name]
-        if not abs(mine / theirs - 1) < (2e-3 if order == 1 else 0.25):
-            sys.exit(f"The errors of {name} disagree: ours is {mine:g}, the peer's {theirs:g}.")
+def check(ours: Timed, name: str, peer: Timed, order: int) -> None:
+    if not peer.record["residual"] < PEERS[name][1]:
+        sys.exit(f"The residual of ngsxfem with {name} is {peer.record['residual']:.1e}.")
+    keys = list(peer.record["errors"]) if order == 1 else ["eta"]
+    mine, theirs = ([run.record["errors"][key] for key in keys] for run in (ours, peer))
+    require_agreement(
+        f"Against {name}, the errors of {', '.join(keys)}", mine, theirs, AGREEMENT[order]
+    )
 
 
 def main() -> None:
@@ -32,28 +48,35 @@ def main() -> None:
     parser.add_argument("--cells", type=int, default=52)
     parser.add_argument("--order", type=int, default=1, choices=[1, 2])
     parser.add_argument("--repeats", type=int, default=3, help="the median run is shown")
+    parser.add_argument("--peers", nargs="+", choices=PEERS, default=list(PEERS))
     parser.add_argument("--peer-python", default=sys.executable, help="one that has xfem and mkl")
     arguments = parser.parse_args()
     cells, order = arguments.cells, arguments.order
+    names = arguments.peers if order == 1 else ["pardiso"]  # the multigrids are for order 1
     settings = SAME_SCHEME if order == 1 else ()
-    peer_script = str(Path(__file__).with_name("ngsxfem_torus.py"))
-    commands = [
-        solve_command("torus", f"mesh.cells={cells}", f"order={order}", *settings),
-        [arguments.peer_python, peer_script, f"--cells={cells}", f"--order={order}"],
-    ]
-    rounds = [[timed(command) for command in commands] for _ in range(arguments.repeats)]
-    ours, peer = (median_run(list(runs)) for runs in zip(*rounds, strict=True))
-    errors = list(peer.record["errors"])
+    commands = [solve_command("torus", f"mesh.cells={cells}", f"order={order}", *settings)]
+    for name in names:
+        script = str(Path(__file__).with_name(PEERS[name][0]))
+        commands.append([arguments.peer_python, script, f"--cells={cells}", f"--order={order}"])
+    warm_up()
+    ours, *others = median_runs(commands, arguments.repeats)
+    peers = dict(zip(names, others, strict=True))
+    errors = list(others[0].record["errors"])
     print_header("code", "unknowns", "process s", *STAGES, "MB", *errors)
-    for name, run in (("cutfeec", ours), ("ngsxfem", peer)):
+    for name, run in {"cutfeec": ours, **{f"ngsxfem, {n}": r for n, r in peers.items()}}.items():
         print_row(
             name, f"{run.record['unknowns']:,}", f"{run.seconds:.1f}",
             *(f"{run.record['seconds'][stage]:.2f}" for stage in STAGES), f"{run.megabytes:.0f}",
             *(f"{run.record['errors'][key]:.5g}" for key in errors),
         )  # fmt: skip
-    check_errors(ours, peer, order)
-    print(f"\n{peer.seconds / ours.seconds:.1f} times as fast, ", end="")
-    print(f"in 1/{peer.megabytes / ours.megabytes:.1f} of the memory.")
+    print()
+    for name, peer in peers.items():
+        check(ours, name, peer, order)
+    name, faster = min(peers.items(), key=lambda item: item[1].seconds)
+    print(
+        f"Against the faster peer, {name}: {faster.seconds / ours.seconds:.1f} times as fast, "
+        f"in {ours.megabytes / faster.megabytes:.0%} of the memory."
+    )
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 import argparse
 
-from processes import BALL_CASES, median_run, print_header, print_row, solve_command, timed
+from processes import BALL_CASES, median_runs, print_header, print_row, solve_command, warm_up
 
 
 def main() -> None:
@@ -11,13 +11,14 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=1, help="the median run is shown")
     parser.add_argument("--cases", nargs="+", default=BALL_CASES, choices=BALL_CASES)
     arguments = parser.parse_args()
+    warm_up()
     print("Seconds leave out start-up. Iterations are the most of any solve, by form degree.\n")
     print_header("case", "unknowns", "seconds", "MB", "iterations", "time each", "memory each")
     for case in arguments.cases:
         commands = [
             solve_command(case, f"mesh.cells={n}", "solver=iterative") for n in arguments.cells
         ]
-        runs = [median_run([timed(c) for _ in range(arguments.repeats)]) for c in commands]
+        runs = median_runs(commands, arguments.repeats)
         unknowns = [run.record["unknowns"] for run in runs]
         seconds = [run.record["seconds"]["total"] for run in runs]
         megabytes = [run.megabytes for run in runs]

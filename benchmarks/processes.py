@@ -1,4 +1,4 @@
-"""Time whole processes on one thread."""
+"""Time whole processes, on one thread unless their command says otherwise."""
 
 import json
 import os
@@ -44,9 +44,28 @@ def timed(command: list[str]) -> Timed:
         return Timed(json.loads(output.readlines()[-1]), seconds, usage.ru_maxrss * unit / 1e6)
 
 
-def solve_command(case: str, *assignments: str) -> list[str]:
-    command = [sys.executable, "-m", "cutfeec", "solve", str(CASES / f"{case}.yaml")]
+def solve_command(case: str, *assignments: str, verb: str = "solve") -> list[str]:
+    command = [sys.executable, "-P", "-m", "cutfeec", verb, str(CASES / f"{case}.yaml")]
     return [*command, "--json", "--set", *assignments]
+
+
+def warm_up() -> None:
+    """Compile the kernels, which happens once for an installation."""
+    timed(solve_command("torus", "mesh.cells=16", "order=2", "solver=iterative"))
+
+
+def median_runs(commands: list[list[str]], repeats: int) -> list[Timed]:
+    """The commands take turns, so that a change in the machine's speed meets them all."""
+    rounds = [[timed(command) for command in commands] for _ in range(repeats)]
+    return [median_run(list(runs)) for runs in zip(*rounds, strict=True)]
+
+
+def require_agreement(what: str, ours: list[float], theirs: list[float], tolerance: float) -> None:
+    worst = max(abs(a - b) / (abs(b) or 1) for a, b in zip(ours, theirs, strict=True))
+    verdict = f"{what} differ by {worst:.1e}; the relative tolerance is {tolerance:g}."
+    if not worst <= tolerance:
+        sys.exit(verdict)
+    print(verdict)
 
 
 def median_run(runs: list[Timed]) -> Timed:

@@ -1,0 +1,60 @@
+"""The gain from a second thread, or over another checkout; and a check that the results agree."""
+
+import argparse
+from pathlib import Path
+
+from processes import (
+    Timed,
+    median_runs,
+    print_header,
+    print_row,
+    require_agreement,
+    solve_command,
+    warm_up,
+)
+
+WORK = {
+    "large": solve_command("torus", "mesh.cells=104"),
+    "order2": solve_command("torus", "mesh.cells=40", "order=2"),
+    "order3": solve_command("torus", "mesh.cells=26", "order=3"),
+    "spectrum": solve_command("ball_k1", "mesh.cells=48", verb="spectrum"),
+}
+THREADS_AGREEMENT = 0.0  # threads change no bit
+CHECKOUT_AGREEMENT = 1e-5  # another solver, stopped at the same residual
+
+
+def results(run: Timed) -> list[float]:
+    return run.record.get("eigenvalues") or list(run.record["errors"].values())
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--work", nargs="+", choices=WORK, default=list(WORK))
+    parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument("--against", type=Path, help="compare with this checkout, on one thread")
+    parser.add_argument("--repeats", type=int, default=3, help="the median run is shown")
+    arguments = parser.parse_args()
+    other, threads = arguments.against, arguments.threads
+    columns = ("other checkout", "this one") if other else ("1 thread", f"{threads} threads")
+    warm_up()
+    runs = {}
+    print_header("work", "unknowns", *(f"{name}, s" for name in columns), "gain", "peak MB")
+    for name in arguments.work:
+        command = WORK[name]
+        pair = [command, [*command, f"--threads={threads}"]]
+        if other:
+            pair = [["env", f"PYTHONPATH={other.resolve()}", *command], command]
+        before, after = runs[name] = median_runs(pair, arguments.repeats)
+        print_row(
+            name, f"{after.record['unknowns']:,}", f"{before.seconds:.1f}", f"{after.seconds:.1f}",
+            f"{before.seconds / after.seconds:.2f}",
+            f"{before.megabytes:.0f} to {after.megabytes:.0f}",
+        )  # fmt: skip
+    print()
+    for name, (before, after) in runs.items():
+        tolerance = CHECKOUT_AGREEMENT if other else THREADS_AGREEMENT
+        require_agreement(f"The results of {name}", results(after), results(before), tolerance)
+
+
+if __name__ == "__main__":
+    main()
