@@ -9,6 +9,10 @@ class InputError(ValueError):
     """The problem as given cannot be solved; the message names the cause."""
 
 
+class EmptyShapeError(InputError):
+    """The mesh finds no part of a shape."""
+
+
 class SolveError(RuntimeError):
     """A solver failed its residual check, so there is no result."""
 

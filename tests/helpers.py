@@ -10,6 +10,8 @@ import numpy as np
 
 import cutfeec as cf
 from cutfeec.cli import main
+from cutfeec.geometry.shapes import of_solid
+from cutfeec.geometry.solids import Solid
 
 ROOT = Path(__file__).resolve().parents[1]
 RELEASE = ROOT / "tests/data/release_0.1.0"
@@ -113,3 +115,10 @@ def eigenvalue_table():
         for order, h, mode in itertools.product((1, 2), (0.4, 0.2, 0.1), (1, 2, 3))
     ]
     return pd.DataFrame(rows)
+
+
+def box_surface(low, high):
+    import manifold3d
+
+    mesh = manifold3d.Manifold.cube(np.subtract(high, low)).translate(low).to_mesh64()
+    return of_solid(Solid(np.array(mesh.vert_properties), np.array(mesh.tri_verts, dtype=int)))

@@ -119,6 +119,17 @@ class Case:
         """With its data parsed and differentiated."""
         return _equation(self, self.form_degree)
 
+    def operator(self) -> Equation:
+        """The Hodge Laplacian whose spectrum the case asks for."""
+        if self.problem == DEFAULT_EQUATION:
+            return self.equation()
+        if any(vars(self).get(name) for name in ("conditions", "coefficients")):
+            raise InputError(
+                f"problem: a spectrum is that of {DEFAULT_EQUATION}, which has other conditions "
+                f"and coefficients than {self.problem}."
+            )
+        return equations()[DEFAULT_EQUATION](self.dimension, self.form_degree)
+
 
 _EQUATIONS: dict[str, Equation] = {}
 _KEPT_EQUATIONS = 64

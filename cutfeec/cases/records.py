@@ -54,6 +54,8 @@ def solution_record(solution: Solution, case: Case) -> Record:
         "norms": solution.norms,
         "errors": solution.errors,
         "component_errors": solution.component_errors,
+        "parts": solution.parts,
+        "probes": solution.probes,
         "residual": solution.residual,
         "solver": solution.solver,
         "iterations": {str(k): steps for k, steps in sorted(solution.iterations.items())},
@@ -65,10 +67,9 @@ def solution_record(solution: Solution, case: Case) -> Record:
 
 
 def spectrum_record(result: Spectrum, spaces: Discretisation, case: Case) -> Record:
-    k = case.form_degree
     return geometry_record(spaces, case) | {
-        "unknowns": sum(spaces.size(j) for j in range(max(k - 1, 0), k + 1)),
-        "harmonic_forms": spaces.domain.betti[k],
+        "unknowns": result.unknowns,
+        "harmonic_forms": result.harmonic_forms,
         "eigenvalues": result.eigenvalues.tolist(),
         "kinds": result.kinds,
         "penalty_share": result.penalty_share.tolist(),

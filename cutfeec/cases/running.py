@@ -12,6 +12,7 @@ from cutfeec.forms.field import Field
 from cutfeec.geometry.quadrature import boundary_measure
 from cutfeec.io.files import write_json
 from cutfeec.problems.discretisation import Discretisation
+from cutfeec.problems.posing import Posed
 from cutfeec.problems.spectrum import compute_spectrum
 from cutfeec.runtime import Stopwatch
 
@@ -28,12 +29,12 @@ def run_solve(case: Case, condition: bool = False, out: Path | None = None) -> R
     equation.require_data()
     spaces = _discretised(case, clock)
     with clock.stage("assemble"):
-        loads = equation.assemble(spaces)
-    solution = equation.solve(spaces, loads, case.solver, clock)
+        posed = Posed(equation, spaces)
+    solution = posed.solve(case.solver, clock)
     record = records.solution_record(solution, case)
     if condition:
         with clock.stage("condition"):
-            record |= records.condition_record(equation.condition(spaces, case.solver))
+            record |= records.condition_record(posed.condition(case.solver))
         if not record["condition_resolved"]:
             record["warnings"].append(
                 "The condition number is past what double precision resolves."
@@ -45,13 +46,13 @@ def run_spectrum(
     case: Case, count: int, skip_spurious: bool = False, out: Path | None = None
 ) -> Record:
     """For a case that was read `for_spectrum`."""
-    clock, k = Stopwatch(), case.form_degree
+    clock = Stopwatch()
     spaces = _discretised(case, clock)
     with clock.stage("solve"):
-        result = compute_spectrum(spaces, k, count, case.solver, skip_spurious)
+        result = compute_spectrum(Posed(case.operator(), spaces), count, case.solver, skip_spurious)
     record = records.spectrum_record(result, spaces, case)
     fields = {f"eigenform_{i}": form for i, form in enumerate(result.eigenforms)}
-    shown = f"eigenform_{min(spaces.domain.betti[k], len(fields) - 1)}"
+    shown = f"eigenform_{min(result.kinds.count('harmonic'), len(fields) - 1)}"
     return _finished(case, record, fields, shown, clock, out)
 
 

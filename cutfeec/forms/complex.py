@@ -1,7 +1,8 @@
 """The discrete de Rham complex with its ghost products: every matrix that a scheme needs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import cached_property
 from math import factorial
 
 import numpy as np
@@ -10,16 +11,19 @@ from scipy import sparse
 from cutfeec.arrays import INDEX, Floats, Mask, Sparse
 from cutfeec.errors import InputError
 from cutfeec.forms.assembly import LocalMatrices, assemble
+from cutfeec.forms.data import GivenForm
 from cutfeec.forms.element import element
 from cutfeec.forms.exterior import compound
 from cutfeec.forms.penalty import penalty_products, penalty_root
 from cutfeec.forms.physical import CutMoments, physical_products, whole_cell_products
 from cutfeec.forms.polynomials import PolynomialForms
 from cutfeec.forms.space import Space
+from cutfeec.forms.weights import Weight
 from cutfeec.geometry.domain import CutDomain
 from cutfeec.geometry.facets import stabilised_facets
 from cutfeec.geometry.stabilisation import Stabilisation
 from cutfeec.limits import require_memory
+from cutfeec.mesh.cohomology import Cohomology
 
 _SENSITIVE_DEGREE = 3
 
@@ -27,10 +31,18 @@ _SENSITIVE_DEGREE = 3
 class GhostComplex:
     """Spaces of every form degree on a cut domain; `orders[k]` is that of the k-forms.
 
+    `weights[k]`, if there is one, multiplies the whole ghost product of k-forms.
     Matrices are built when first asked for, and kept by name in `matrices`.
     """
 
-    def __init__(self, domain: CutDomain, orders: list[int], stabilisation: Stabilisation) -> None:
+    def __init__(
+        self,
+        domain: CutDomain,
+        orders: list[int],
+        stabilisation: Stabilisation,
+        weights: Mapping[int, Weight] | None = None,
+    ) -> None:
+        self.weights = dict(weights or {})
         n = domain.dimension
         default_weights = "paper" if min(orders) == 1 else "taylor"
         self.domain, self.dimension, self.orders = domain, n, orders
@@ -42,7 +54,7 @@ class GhostComplex:
         self._spaces = [
             Space(domain, element(n, k, orders[k], orders[max(k - 1, 0)])) for k in range(n + 1)
         ]
-        self._moments: CutMoments | None = None
+        self._moments: dict[GivenForm | None, CutMoments] = {}
 
     @property
     def warnings(self) -> list[str]:
@@ -56,6 +68,19 @@ class GhostComplex:
     def is_stabilised(self) -> bool:
         penalised = self.stabilisation.facets != "none" and self.stabilisation.mu != 0
         return (penalised and not self.stabilised.warnings) or not self.domain.is_cut.any()
+
+    @property
+    def cohomology(self) -> Cohomology:
+        return self.domain.cohomology
+
+    @cached_property
+    def linear(self) -> Space:
+        """The piecewise linear functions."""
+        return Space(self.domain, element(self.dimension, 0, 1, 1))
+
+    def factors(self, k: int) -> Floats | None:
+        """(cells,): the weight of k-forms, if they have one."""
+        return self.weights[k].cells if k in self.weights else None
 
     def space(self, k: int) -> Space:
         if not 0 <= k <= self.dimension:
@@ -115,12 +140,15 @@ class GhostComplex:
 
     def cocycles(self, k: int) -> Floats:
         """Closed k-forms (size, b_k) that span the cohomology of the active mesh."""
-        count = self.domain.betti[k]
+        count = self._cocycle_count(k)
         require_memory(32.0 * count * self.size(k), f"A basis of {count} harmonic forms")
         result = np.zeros((self.size(k), count))
         if count:
-            result[: self.whitney_size(k)] = self.domain.cohomology.degree(k).cocycles.toarray()
+            result[: self.whitney_size(k)] = self.cohomology.degree(k).cocycles.toarray()
         return result
+
+    def _cocycle_count(self, k: int) -> int:
+        return self.domain.betti[k]
 
     def whitney_size(self, k: int) -> int:
         return self.space(k).whitney_size
@@ -131,15 +159,32 @@ class GhostComplex:
     def free_dofs(self, k: int) -> Mask:
         """Marks the leading basis forms that span a complement of the closed k-forms."""
         free = np.ones(self.leading_size(k), dtype=bool)
-        free[: self.whitney_size(k)] = self.domain.cohomology.degree(k).free
+        free[: self.whitney_size(k)] = self.cohomology.degree(k).free
         return free
 
-    def nodal_laplacian(self) -> Sparse:
-        """The stiffness matrix of the piecewise linear functions."""
-        if self.orders[0] == 1:
-            return self.stiffness(0)
-        linear = Space(self.domain, element(self.dimension, 0, 1, 1))
-        return self._kept("nodal", lambda: self._ghost(linear, linear.element.d_basis, linear.size))
+    def nodal_operator(self, k: int) -> Sparse:
+        """The Laplacian of the piecewise linear functions, weighted as the stiffness of k-forms.
+
+        A mass term below the first Neumann eigenvalue keeps the constants, which carry only
+        round-off, from being amplified.
+        """
+        mesh, forms, factors = self.domain.mesh, self.linear.element.d_basis, self.factors(k + 1)
+        if self.orders[0] == 1 and self.nodal_key(k) is self.nodal_key(0):
+            laplacian = self.stiffness(0)
+        else:
+            physical = physical_products(self.linear, forms, self._cut_moments(None, 0), factors)
+            penalty = penalty_products(
+                self.linear, forms, self.stabilised.facets, self.stabilisation, factors
+            )
+            laplacian = assemble(physical + penalty, self.linear.size)
+        lumped = np.bincount(mesh.cells.ravel(), np.repeat(mesh.volumes, mesh.dimension + 1))
+        least = 1 if factors is None else factors.min()
+        shift = lumped * least / (mesh.dimension + 1) / self.length**2
+        return sparse.csr_array(laplacian + sparse.diags_array(shift))
+
+    def nodal_key(self, k: int) -> object:
+        """The same object for the degrees that have one `nodal_operator`."""
+        return self.weights.get(k + 1)
 
     def nodal_interpolation(self, k: int) -> tuple[Sparse, Floats]:
         """(S, w): a nodal form v (vertices, C) has the Whitney coefficients (S v * w).sum(1)."""
@@ -166,7 +211,13 @@ class GhostComplex:
         )
         jumps = self._kept(
             f"{name}_jumps",
-            lambda: penalty_root(space, forms, self.stabilised.facets, self.stabilisation),
+            lambda: penalty_root(
+                space,
+                forms,
+                self.stabilised.facets,
+                self.stabilisation,
+                self.factors(forms.form_degree),
+            ),
         )
         return physical @ vector + jumps.T @ (jumps @ vector)
 
@@ -176,9 +227,17 @@ class GhostComplex:
     def _physical(self, space: Space, forms: PolynomialForms) -> list[LocalMatrices]:
         items = len(self.domain.fractions) + 3 * len(self.stabilised.facets)
         require_memory(20.0 * items * len(forms) ** 2, f"Order {space.element.order} on this mesh")
-        if self._moments is None or self._moments.degree < forms.degree:
-            self._moments = CutMoments(self.domain, max(forms.degree, min(self.orders)))
-        return physical_products(space, forms, self._moments)
+        weight = self.weights.get(forms.form_degree)
+        varying = weight.varying if weight else None
+        factors = weight.cells if weight and not varying else None
+        return physical_products(space, forms, self._cut_moments(varying, forms.degree), factors)
+
+    def _cut_moments(self, weight: GivenForm | None, degree: int) -> CutMoments:
+        if weight not in self._moments or self._moments[weight].degree < degree:
+            degree = degree if weight else max(degree, min(self.orders))
+            self._moments[weight] = CutMoments(self.domain, degree, weight)
+        return self._moments[weight]
 
     def _penalty(self, space: Space, forms: PolynomialForms) -> list[LocalMatrices]:
-        return penalty_products(space, forms, self.stabilised.facets, self.stabilisation)
+        facets, factors = self.stabilised.facets, self.factors(forms.form_degree)
+        return penalty_products(space, forms, facets, self.stabilisation, factors)

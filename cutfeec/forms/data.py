@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from cutfeec.arrays import Floats
+from cutfeec.arrays import Floats, Indices
 from cutfeec.errors import InputError, format_point
 from cutfeec.expressions.callables import on_points
 from cutfeec.expressions.derivatives import ZERO, differentiate
@@ -20,17 +20,62 @@ from cutfeec.forms.exterior import proxy_matrix, wedge_signs
 
 @dataclass(frozen=True, eq=False)
 class GivenForm:
-    """A k-form in lexicographic components. `key` names it in error messages."""
+    """A k-form in lexicographic components. `key` names it in error messages.
+
+    One that differs between materials is a list of `pieces`, one a material.
+    """
 
     dimension: int
     degree: int
     key: str
     function: Callable[[Floats], Floats]
     expressions: Sequence[Expression] | None = None
+    pieces: Sequence[GivenForm] = ()
 
-    def __call__(self, points: Floats) -> Floats:
-        """Components (C, ...) at points (n, ...), checked to be finite."""
-        return self.checked(self.function(points), points)
+    def __call__(self, points: Floats, material: Indices | None = None) -> Floats:
+        """Components (C, m, ...) at points (n, m, ...) in `material` (m,), checked to be finite."""
+        if not self.pieces:
+            return self.checked(self.function(points), points)
+        assert material is not None
+        values = np.empty((comb(self.dimension, self.degree), *points.shape[1:]))
+        for number in np.unique(material).tolist():
+            values[:, material == number] = self.pieces[number](points[:, material == number])
+        return values
+
+    @property
+    def functions(self) -> list[Callable[[Floats], Floats]]:
+        return [form.function for form in self.pieces or [self]]
+
+    @property
+    def is_constant(self) -> bool:
+        """In each material."""
+        if self.pieces:
+            return all(piece.is_constant for piece in self.pieces)
+        return self.expressions is not None and all(e.is_constant for e in self.expressions)
+
+    @property
+    def is_one(self) -> bool:
+        return self.expressions is not None and all(e.equals(1) for e in self.expressions)
+
+    def weighted(self, weight: GivenForm | None, power: int = 1) -> GivenForm:
+        """Times a power of a 0-form, if there is one."""
+        if weight is None:
+            return self
+        if self.pieces or weight.pieces:
+            count = len(self.pieces or weight.pieces)
+            pairs = zip(
+                self.pieces or [self] * count, weight.pieces or [weight] * count, strict=True
+            )
+            return piecewise([form.weighted(factor, power) for form, factor in pairs])
+        if self.expressions is None or weight.expressions is None:
+            key = self.key if self.expressions is None else weight.key
+            return GivenForm(
+                self.dimension, self.degree, key, lambda x: self(x) * weight(x) ** power
+            )
+        factor = weight.expressions[0] ** constant(power)
+        return symbolic_form(
+            [factor * e for e in self.expressions], self.dimension, self.degree, self.key
+        )
 
     def checked(self, values: Floats, points: Floats) -> Floats:
         if not np.isfinite(values).all():
@@ -73,6 +118,18 @@ def symbolic_form(components: Sequence[Expression], n: int, degree: int, key: st
     return GivenForm(n, degree, key, Evaluator(components), components)
 
 
+def constant_form(values: Sequence[float], n: int, degree: int, key: str = "") -> GivenForm:
+    return symbolic_form([constant(value) for value in values], n, degree, key)
+
+
+def piecewise(forms: Sequence[GivenForm]) -> GivenForm:
+    """The form that is forms[m] in material m."""
+    first = forms[0]
+    if all(form is first for form in forms):
+        return first
+    return GivenForm(first.dimension, first.degree, first.key, first.function, pieces=tuple(forms))
+
+
 def given_form(
     data: FormLike, n: int, degree: int, key: str, parameters: Mapping[str, float] | None = None
 ) -> GivenForm:
@@ -97,14 +154,14 @@ def given_form(
     return symbolic_form(components, n, degree, key)
 
 
-def evaluate_together(forms: Sequence[GivenForm]) -> Callable[[Floats], list[Floats]]:
+def evaluate_together(forms: Sequence[GivenForm]) -> Callable[..., list[Floats]]:
     """Evaluates several forms at once, so that their common sub-formulas are shared."""
     if not forms or any(form.expressions is None for form in forms):
-        return lambda points: [form(points) for form in forms]
+        return lambda points, material: [form(points, material) for form in forms]
     evaluator = Evaluator([component for form in forms for component in form.expressions or ()])
     ends = np.cumsum([comb(form.dimension, form.degree) for form in forms])[:-1]
 
-    def evaluate(points: Floats) -> list[Floats]:
+    def evaluate(points: Floats, _material: Indices | None) -> list[Floats]:
         blocks = np.split(evaluator(points), ends)
         return [form.checked(block, points) for form, block in zip(forms, blocks, strict=True)]
 

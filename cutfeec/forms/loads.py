@@ -8,6 +8,7 @@ from cutfeec.arrays import Floats, Indices
 from cutfeec.forms.data import GivenForm
 from cutfeec.forms.exterior import wedge_signs
 from cutfeec.forms.space import Space
+from cutfeec.geometry.domain import Patches
 from cutfeec.geometry.quadrature import (
     Batch,
     Batches,
@@ -25,24 +26,30 @@ def _degree(space: Space) -> tuple[int, int]:
 
 def volume_load(space: Space, form: GivenForm) -> Floats:
     """(form, v) over the physical domain, for each basis form v."""
-    batches = volume_batches(space.domain, *_degree(space), [form.function])
-    return _tested(space, lambda batch: form(batch.points), batches)
+    domain = space.domain
+    batches = volume_batches(domain, *_degree(space), data=form.functions)
+    return tested(space, lambda batch: form(batch.points, domain.material_of(batch.cells)), batches)
 
 
-def boundary_load(space: Space, form: GivenForm) -> Floats:
-    """(normal trace of form, v) over the boundary; `form` is one degree above the space."""
-    signs = wedge_signs(form.dimension, space.form_degree)
+def boundary_load(space: Space, form: GivenForm, patches: Patches) -> Floats:
+    """(normal trace of form, v) over the patches; `form` is one degree above the space."""
+    domain = space.domain
 
-    def normal_trace(batch: Batch) -> Floats:
-        assert batch.normals is not None
-        return np.einsum(
-            "iab,imq,bmq->amq", signs, batch.normals, form(batch.points), optimize=True
-        )
+    def integrand(batch: Batch) -> Floats:
+        return normal_trace(form.degree, form(batch.points, domain.material_of(batch.cells)), batch)
 
-    return _tested(space, normal_trace, boundary_batches(space.domain, _degree(space)[0]))
+    return tested(space, integrand, boundary_batches(domain, _degree(space)[0], patches))
 
 
-def _tested(space: Space, integrand: Callable[[Batch], Floats], batches: Batches) -> Floats:
+def normal_trace(degree: int, values: Floats, batch: Batch) -> Floats:
+    """The contraction (C below, m, Q) of a form's values (C, m, Q) with the outward normal."""
+    assert batch.normals is not None
+    signs = wedge_signs(len(batch.normals), degree - 1)
+    return np.einsum("iab,imq,bmq->amq", signs, batch.normals, values, optimize=True)
+
+
+def tested(space: Space, integrand: Callable[[Batch], Floats], batches: Batches) -> Floats:
+    """The integral of the integrand (C, m, Q) against each basis form."""
     basis = space.element.basis
 
     def local(batch: Batch) -> tuple[Indices, Floats]:

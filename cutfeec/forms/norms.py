@@ -94,13 +94,15 @@ def _sweep(domain: CutDomain, measurements: Sequence[Measurement]) -> list[_Sums
     exact_values = evaluate_together(exact_forms)
 
     def integrate(batch: Batch) -> list[tuple[_Sums, Indices]]:
-        exact = iter(exact_values(batch.points))
+        exact = iter(exact_values(batch.points, domain.material_of(batch.cells)))
         return [
             _of_batch(item, batch, next(exact) if item.exact else None) for item in measurements
         ]
 
     order = max(max(m.field.forms.degree, m.field.space.element.order) for m in measurements)
-    batches = volume_batches(domain, 2 * order + 2, 1, [form.function for form in exact_forms])
+    batches = volume_batches(
+        domain, 2 * order + 2, 1, [f for form in exact_forms for f in form.functions]
+    )
     totals = [
         _Sums(0.0, 0.0, np.zeros(m.field.space.size if m.modulo else 0)) for m in measurements
     ]

@@ -40,21 +40,32 @@ def penalty_weight(settings: Stabilisation, length: Floats, level: int, dimensio
 
 
 def penalty_products(
-    space: Space, forms: PolynomialForms, facets: Indices, settings: Stabilisation
+    space: Space,
+    forms: PolynomialForms,
+    facets: Indices,
+    settings: Stabilisation,
+    factors: Floats | None = None,
 ) -> list[LocalMatrices]:
-    """One matrix a facet, on the union of the two cells' degrees of freedom."""
+    """One matrix a facet, on the union of the two cells' degrees of freedom.
+
+    `factors` (cells,) weights each facet by the mean of its cells'.
+    """
     if not len(facets) or settings.mu == 0:
         return []
-    return [_by_facet(space, forms, facets, settings, squared=True)]
+    return [_by_facet(space, forms, facets, settings, True, factors)]
 
 
 def penalty_root(
-    space: Space, forms: PolynomialForms, facets: Indices, settings: Stabilisation
+    space: Space,
+    forms: PolynomialForms,
+    facets: Indices,
+    settings: Stabilisation,
+    factors: Floats | None = None,
 ) -> Sparse:
     """The weighted jumps J (modes, size), so that the penalty is J' J."""
     if not len(facets) or settings.mu == 0:
         return sparse.csr_array((0, space.size))
-    jumps = _by_facet(space, forms, facets, settings, squared=False)
+    jumps = _by_facet(space, forms, facets, settings, False, factors)
     _, width, modes = jumps.table.shape
     values = jumps.table.transpose(0, 2, 1)[jumps.kind]
     if jumps.scale is not None:
@@ -77,7 +88,12 @@ def penalty_energy(field: Field, facets: Indices, settings: Stabilisation) -> fl
 
 
 def _by_facet(
-    space: Space, forms: PolynomialForms, facets: Indices, settings: Stabilisation, squared: bool
+    space: Space,
+    forms: PolynomialForms,
+    facets: Indices,
+    settings: Stabilisation,
+    squared: bool,
+    factors: Floats | None = None,
 ) -> LocalMatrices:
     """Each facet's unknowns and kind, with a table of jumps or of their products."""
     complex_, shapes = space.domain.complex, space.domain.mesh.shapes
@@ -101,9 +117,10 @@ def _by_facet(
             sides = divmod(int(code), corners)
             jumps = _jumps(space, forms, cells[examples[part]], sides, slots, settings)
             tables.append(jumps @ jumps.transpose(0, 2, 1) if squared else jumps)
-    scale = None
-    if settings.mu == "auto":
-        scale = fullest_nearby(space.domain, pairs[np.argsort(arrangement, kind="stable")])
+    pairs = pairs[np.argsort(arrangement, kind="stable")]
+    scale = fullest_nearby(space.domain, pairs) if settings.mu == "auto" else None
+    if factors is not None:
+        scale = factors[pairs].mean(axis=1) * (1 if scale is None else scale)
     kind = np.concatenate(kinds).astype(INDEX)
     return LocalMatrices(np.vstack(dofs), np.vstack(tables), kind, scale)
 

@@ -1,32 +1,48 @@
 """The L2 product over the physical domain: barycentric moments contracted with the metric."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cutfeec.arrays import Floats, Indices, add_rows, chunks
 from cutfeec.forms.assembly import LocalMatrices
+from cutfeec.forms.data import GivenForm
 from cutfeec.forms.polynomials import PolynomialForms, elevation, mean_products
 from cutfeec.forms.space import Space
+from cutfeec.forms.weights import require_positive
 from cutfeec.geometry.domain import CutDomain
-from cutfeec.geometry.quadrature import Batch, divided_batches, map_batches
+from cutfeec.geometry.quadrature import Batch, divided_batches, map_batches, volume_batches
 from cutfeec.geometry.rules import monomials
 
 
 class CutMoments:
-    """Integrals of products of two monomials over the physical part of each divided cell."""
+    """Integrals of products of two monomials over the physical part of the `cells`.
 
-    def __init__(self, domain: CutDomain, degree: int) -> None:
-        self.domain, self.degree = domain, degree
+    These are the divided cells; or, under a `weight` that varies, all of them.
+    """
+
+    def __init__(self, domain: CutDomain, degree: int, weight: GivenForm | None = None) -> None:
+        self.domain, self.degree, self._weight = domain, degree, weight
+        self.cells, batches = domain.divided_cells, divided_batches(domain, 2 * degree)
+        if weight is not None:
+            self.cells = np.arange(len(domain.fractions))
+            batches = volume_batches(domain, 2 * degree + 2, 2 * degree, weight.functions)
         count = len(mean_products(domain.dimension + 1, degree))
-        self._moments = np.zeros((len(domain.divided_cells), count, count))
-        for cells, moments in map_batches(self._integrate, divided_batches(domain, 2 * degree)):
-            add_rows(self._moments, np.searchsorted(domain.divided_cells, cells), moments)
+        self._moments = np.zeros((len(self.cells), count, count))
+        for cells, moments in map_batches(self._integrate, batches):
+            add_rows(self._moments, np.searchsorted(self.cells, cells), moments)
 
     def _integrate(self, batch: Batch) -> tuple[Indices, Floats]:
-        powers = monomials(batch.barycentric, self.degree)
-        return batch.cells, (powers * batch.weights[:, None]) @ np.swapaxes(powers, -1, -2)
+        powers, weights = monomials(batch.barycentric, self.degree), batch.weights
+        if self._weight is not None:
+            values = self._weight(batch.points, self.domain.material_of(batch.cells))[0]
+            inside = ~self.domain.is_cut[batch.cells]
+            require_positive(self._weight, values[inside], batch.points[:, inside])
+            weights = weights * values
+        return batch.cells, (powers * weights[:, None]) @ np.swapaxes(powers, -1, -2)
 
     def of_degree(self, degree: int, part: slice) -> Floats:
-        """(m, monomials, monomials) for a slice of the divided cells."""
+        """(m, monomials, monomials) for a slice of the cells."""
         if degree == self.degree:
             return self._moments[part]
         lift = elevation(self.domain.dimension + 1, degree, self.degree)
@@ -56,10 +72,10 @@ def whole_cell_products(space: Space, forms: PolynomialForms, cells: Indices) ->
 
 
 def physical_products(
-    space: Space, forms: PolynomialForms, moments: CutMoments
+    space: Space, forms: PolynomialForms, moments: CutMoments, factors: Floats | None = None
 ) -> list[LocalMatrices]:
-    """The L2 products of `forms` over the physical domain."""
-    cells = space.domain.divided_cells
+    """The L2 products of `forms` over the physical domain, each cell's times its factor."""
+    cells = moments.cells
     flat = forms.coefficients.reshape(len(forms), -1)
     width = flat.shape[1]
     table = np.empty((len(cells), len(forms), len(forms)))
@@ -67,5 +83,9 @@ def physical_products(
         gram, metric = moments.of_degree(forms.degree, part), _metric(space, forms, cells[part])
         product = gram[:, :, None, :, None] * metric[:, None, :, None, :]
         table[part] = _congruence(flat, product.reshape(-1, width, width))
-    divided = LocalMatrices(space.dofs(forms, cells), table, np.arange(len(cells)))
-    return [whole_cell_products(space, forms, space.domain.whole_cells), divided]
+    whole = space.domain.whole_cells[: len(space.domain.fractions) - len(cells)]
+    groups = [
+        (whole, whole_cell_products(space, forms, whole)),
+        (cells, LocalMatrices(space.dofs(forms, cells), table, np.arange(len(cells)))),
+    ]
+    return [g if factors is None else replace(g, scale=factors[own]) for own, g in groups]

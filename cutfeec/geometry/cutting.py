@@ -1,24 +1,24 @@
 """Cut a background mesh with a shape, refine where it is asked for, and say what is left."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cutfeec.arrays import Floats
 from cutfeec.errors import InputError, suggestion
-from cutfeec.geometry import faults, level_sets
+from cutfeec.geometry import faults, level_sets, trees
 from cutfeec.geometry.curving import evaluate
-from cutfeec.geometry.domain import CutDomain
+from cutfeec.geometry.domain import CutDomain, Recipe
 from cutfeec.geometry.edges import dividing as edges
 from cutfeec.geometry.features import hole_vertices, thin_cells
 from cutfeec.geometry.gaps import glued_domain
 from cutfeec.geometry.ridges import ridge_crossings
 from cutfeec.geometry.sampling import Sampled, sample
-from cutfeec.geometry.shapes import LevelSet, Shape, as_shape
+from cutfeec.geometry.shapes import LevelSet, as_shape
 from cutfeec.geometry.solids import Solid
 from cutfeec.geometry.surfaces import dividing
 from cutfeec.geometry.surfaces.combining import extent, solid_within
-from cutfeec.geometry.trees import Face, Tree, leaves
+from cutfeec.geometry.trees import Face, Tree, has_solid
 from cutfeec.limits import check_orders
 from cutfeec.mesh.background import Background
 from cutfeec.mesh.bisection import halved
@@ -52,11 +52,10 @@ def cut(
     check_orders(background.dimension, 1, geometry_order)
     if refine not in REFINEMENTS:
         raise InputError(f"mesh.refine: '{refine}' is not known. {suggestion(refine, REFINEMENTS)}")
-    shape = as_shape(level_set)
-    tree = shape.tree(background.dimension)
-    if any(isinstance(leaf, Solid) for leaf in leaves(tree)):
+    tree = as_shape(level_set).tree(background.dimension)
+    if has_solid(tree):
         tree = solid_within(tree, background, geometry_order)
-    cutter = _Cutter(shape, tree, geometry_order)
+    cutter = Cutter(tree, geometry_order)
     result = cutter.cut(background)
     cure = "Use a finer mesh, or `mesh.refine: auto`."
     if refine == "auto":
@@ -66,7 +65,7 @@ def cut(
     domain.warnings.extend(faults.rim_warnings(domain) + faults.topology_warnings(domain, cure))
     if result.sampled:
         domain.warnings.extend(faults.sampling_warnings(result.sampled, domain, cure))
-        domain.warnings.extend(faults.misplacement_warnings(shape, domain))
+        domain.warnings.extend(faults.misplacement_warnings(cutter.level_set, domain))
     return domain
 
 
@@ -83,18 +82,23 @@ class _Cut:
 
 
 @dataclass(frozen=True, eq=False)
-class _Cutter:
-    shape: Shape
+class Cutter:
     tree: Tree
     geometry_order: int
 
+    def level_set(self, points: Floats) -> Floats:
+        return trees.level_set(self.tree, points)
+
     def cut(self, background: Background) -> _Cut:
+        recipe = Recipe(self.tree, background, self.geometry_order)
         if isinstance(self.tree, Solid):
-            return _Cut(background, glued_domain(dividing.divide(self.tree, background)), None)
+            domain = glued_domain(dividing.divide(self.tree, background))
+            return _Cut(background, replace(domain, recipe=recipe), None)
         domain = self._by_one_face(background) or glued_domain(
             edges.divide(self.tree, background, self.geometry_order)
         )
-        return _Cut(background, domain, sample(self.shape, background, domain))
+        domain = replace(domain, recipe=recipe)
+        return _Cut(background, domain, sample(self.level_set, background, domain))
 
     def _by_one_face(self, background: Background) -> CutDomain | None:
         """The quick cut, if the shape is one smooth face and it hides no gap between vertices."""

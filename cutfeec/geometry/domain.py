@@ -1,12 +1,15 @@
 """The cut domain: the active mesh, and the part of each of its cells that is physical."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
 from cutfeec.arrays import Floats, Indices, Mask, cofactor_vectors, distinct
+from cutfeec.geometry.trees import Tree
+from cutfeec.mesh.background import Background
 from cutfeec.mesh.cohomology import Cohomology
 from cutfeec.mesh.complex import SimplicialComplex
 from cutfeec.mesh.simplices import Mesh
@@ -50,11 +53,54 @@ def rows_of(items: Owned, rows: Indices | Mask) -> Owned:
     return type(items)(**{name: array[rows] for name, array in vars(items).items()})
 
 
+def joined_patches(groups: Sequence[Patches]) -> Patches:
+    """One set of patches by ascending owner. Flat ones get as many zero modes as the rest have."""
+    modes = max(group.bulge.shape[1] for group in groups)
+    padded = [
+        replace(g, bulge=np.pad(g.bulge, [(0, 0), (0, modes - g.bulge.shape[1]), (0, 0)]))
+        for g in groups
+    ]
+    patches = concatenated(padded)
+    return rows_of(patches, np.argsort(patches.owner, kind="stable"))
+
+
+def concatenated(groups: Sequence[Owned]) -> Owned:
+    arrays = {name: np.concatenate([vars(g)[name] for g in groups]) for name in vars(groups[0])}
+    return type(groups[0])(**arrays)
+
+
 def vector_areas(mesh: Mesh, patches: Patches) -> Floats:
     """(patches, n): the outward normal of each chord, times its measure and (n-1)!."""
     steps = patches.corners[:, 1:] - patches.corners[:, :1]
     areas = cofactor_vectors(steps @ mesh.points[mesh.sorted_cells[patches.owner]])
     return areas * patches.orientation[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """What a domain was cut from, so that its materials can be cut from the same."""
+
+    tree: Tree
+    background: Background
+    geometry_order: int
+
+
+OUTER, UNMATCHED = -1, -2
+
+
+@dataclass(frozen=True, eq=False)
+class Materials:
+    """Of a domain that is the disjoint union of its materials, each with cells of its own.
+
+    `of_cell` (cells,) ascends, and `whole_cell` (cells,) is the cell of the undivided domain.
+    `across` has, for each interface patch, the cell of the material beyond it, or else OUTER or
+    UNMATCHED. `at` gives the true material (N,) of points (N, n).
+    """
+
+    of_cell: Indices
+    whole_cell: Indices
+    across: Indices
+    at: Callable[[Floats], Indices]
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,10 +124,23 @@ class CutDomain:
     physical_betti: list[int]
     warnings: list[str]
     is_signed: bool = False
+    recipe: Recipe | None = None
+    materials: Materials | None = None
 
     @property
     def dimension(self) -> int:
         return self.mesh.dimension
+
+    def material_of(self, cells: Indices) -> Indices | None:
+        return None if self.materials is None else self.materials.of_cell[cells]
+
+    @cached_property
+    def boundary(self) -> Patches:
+        """The interface and the rim, less what lies between materials."""
+        outer = self.interface
+        if self.materials is not None:
+            outer = rows_of(outer, self.materials.across == OUTER)
+        return joined_patches([outer, self.rim]) if len(self.rim.owner) else outer
 
     @cached_property
     def cohomology(self) -> Cohomology:

@@ -8,7 +8,7 @@ from cutfeec.arrays import Floats, Indices, Mask, determinants, distinct
 from cutfeec.errors import InputError, format_point
 from cutfeec.geometry import bulges, clipping, partition, rim
 from cutfeec.geometry.curving import ROUND_OFF
-from cutfeec.geometry.domain import Patches, Pieces
+from cutfeec.geometry.domain import Patches, Pieces, joined_patches, rows_of
 from cutfeec.geometry.partition import Partition
 from cutfeec.geometry.resolving import Resolver
 from cutfeec.geometry.subcells import Subcells
@@ -213,4 +213,4 @@ def _rim(division: _Division, interface: Patches, order: int) -> Patches:
     groups += rim.flat_rim(mesh, exposed, whole, corners, inside, np.zeros(corners.shape))
     if n == 3 and order > 1:
         groups += rim.rim_lenses(mesh, interface, division.layout, subcells.corners, exposed, order)
-    return rim.joined(groups, bulges.mode_count(n, order))
+    return joined_patches([*groups, rows_of(interface, [])])

@@ -9,9 +9,17 @@ from cutfeec.mesh.locate import holders
 _ON_A_PIECE = 1e-12
 
 
-def owners(domain: CutDomain, points: Floats) -> Indices:
-    """For points (N, n), the cell whose physical part is nearest; -1 outside the active mesh."""
-    return nearest_of(domain, points, *holders(domain.mesh, points))
+def owners(domain: CutDomain, points: Floats, slack: float = 1e-9) -> Indices:
+    """For points (N, n), the cell whose physical part is nearest.
+
+    It is -1 for a point outside the active mesh by over `slack` of a cell.
+    """
+    point, cell = holders(domain.mesh, points, slack)
+    if domain.materials is not None:
+        right = domain.materials.of_cell[cell] == domain.materials.at(points)[point]
+        keep = right | ~np.isin(point, point[right])
+        point, cell = point[keep], cell[keep]
+    return nearest_of(domain, points, point, cell)
 
 
 def nearest_of(domain: CutDomain, points: Floats, point: Indices, cell: Indices) -> Indices:

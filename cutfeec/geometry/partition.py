@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cutfeec.arrays import Floats, Indices, Mask, add_rows, components, number_keys
-from cutfeec.errors import InputError, format_point
+from cutfeec.errors import EmptyShapeError, format_point
 from cutfeec.geometry.domain import Patches, Pieces
 from cutfeec.geometry.quadrature import sliver_batches
 from cutfeec.mesh.complex import SimplicialComplex
@@ -59,7 +59,7 @@ def distinct_pairs(pairs: Indices) -> Indices:
 
 def require_nonempty(nonempty: bool) -> None:
     if not nonempty:
-        raise InputError(
+        raise EmptyShapeError(
             "domain: the level set is negative at no vertex, so the domain is empty or too small "
             "for this mesh. Check its sign (negative inside) and the bounds, or refine the mesh."
         )

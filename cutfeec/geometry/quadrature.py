@@ -26,7 +26,8 @@ class Batch:
     """One rule of Q points a row; `cells` (m,) ascend and may repeat.
 
     barycentric is (m, n+1, Q), or (n+1, Q) if all rows share it; points (n, m, Q); weights (m, Q).
-    On the boundary, normals (n, m, Q) are outward unit vectors.
+    On the boundary, normals (n, m, Q) are outward unit vectors, and `patches` says whose the
+    rows are.
     """
 
     cells: Indices
@@ -34,6 +35,7 @@ class Batch:
     points: Floats
     weights: Floats
     normals: Floats | None = None
+    patches: slice | None = None
 
 
 # Batches are made on demand, so that worker threads share the cost of making them.
@@ -70,8 +72,8 @@ def divided_batches(
     """As `volume_batches`, over the cells that have pieces."""
     if domain.is_signed:
         yield from _fitted_batches(domain, degree, data)
-        return
-    yield from _piece_batches(domain.mesh, domain.pieces, degree)
+    else:
+        yield from _piece_batches(domain.mesh, domain.pieces, degree)
     exact = degree if exact_degree is None else exact_degree
     yield from sliver_batches(domain.mesh, domain.interface, domain.patch_degree, degree, exact)
 
@@ -112,18 +114,18 @@ def sliver_batches(mesh: Mesh, patches: Patches, order: int, degree: int, exact:
             yield partial(_sliver_batch, mesh, patches, bent[part], shapes, weights)
 
 
-def boundary_batches(domain: CutDomain, degree: int) -> Batches:
-    """Rules over the boundary, exact for the normal flux of a polynomial of `degree`."""
+def boundary_batches(domain: CutDomain, degree: int, patches: Patches | None = None) -> Batches:
+    """Rules over the boundary, or these patches: exact for the flux of a polynomial of `degree`."""
     n, order = domain.dimension, domain.patch_degree
+    patches = domain.boundary if patches is None else patches
     rule = simplex_rule(n - 1, degree * order + (n - 1) * (order - 1))
     shapes, weights = _patch_shapes(rule[0], np.ones(1), order), rule[1] / factorial(n - 1)
-    for patches in (domain.interface, domain.rim):
-        for part in chunks(len(patches.owner), len(rule[1]), BATCH_POINTS):
-            yield partial(_boundary_batch, domain.mesh, patches, part, shapes, weights)
+    for part in chunks(len(patches.owner), len(rule[1]), BATCH_POINTS):
+        yield partial(_boundary_batch, domain.mesh, patches, part, shapes, weights)
 
 
-def boundary_measure(domain: CutDomain) -> float:
-    return float(sum(make().weights.sum() for make in boundary_batches(domain, 2)))
+def boundary_measure(domain: CutDomain, patches: Patches | None = None) -> float:
+    return float(sum(make().weights.sum() for make in boundary_batches(domain, 2, patches)))
 
 
 def _vertices(mesh: Mesh, cells: Indices) -> Floats:
@@ -197,4 +199,4 @@ def _boundary_batch(
     folded = np.einsum("nmq,mn->mq", areas, patches.outward[part]) < 0
     length = np.where(folded, -1, 1) * np.sqrt(np.square(areas).sum(axis=0))
     normals = areas / np.where(length != 0, length, 1)
-    return Batch(patches.owner[part], barycentric, points, length * weights, normals)
+    return Batch(patches.owner[part], barycentric, points, length * weights, normals, part)

@@ -53,18 +53,3 @@ def rim_lenses(
         orientation = -interface.orientation[rows]
         result.append(Patches(cells, ends, bulge, orientation, -inward, np.full(len(cells), -1)))
     return result
-
-
-def joined(groups: list[Patches], modes: int) -> Patches:
-    """One set of patches by ascending owner; flat ones get `modes` zero modes."""
-    owner = np.concatenate([group.owner for group in groups])
-    order = np.argsort(owner, kind="stable")
-    bulge = [np.pad(g.bulge, [(0, 0), (0, modes - g.bulge.shape[1]), (0, 0)]) for g in groups]
-    return Patches(
-        owner[order],
-        np.concatenate([group.corners for group in groups])[order],
-        np.concatenate(bulge)[order],
-        np.concatenate([group.orientation for group in groups])[order],
-        np.concatenate([group.outward for group in groups])[order],
-        np.concatenate([group.face for group in groups])[order],
-    )

@@ -99,6 +99,10 @@ def leaves(tree: Tree) -> Iterator[Leaf]:
         yield tree
 
 
+def has_solid(tree: Tree) -> bool:
+    return any(isinstance(leaf, Solid) for leaf in leaves(tree))
+
+
 def combined(tree: Tree, of_leaf: Callable[..., Floats]) -> Floats:
     """The tree's values from those of its leaves: negative inside, and positive outside."""
     if not isinstance(tree, Combination):

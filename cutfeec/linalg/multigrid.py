@@ -6,7 +6,7 @@ closed form (Hiptmair and Xu). The stiffness does not see the closed form; the H
 recovers it one degree further down the complex.
 """
 
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -29,6 +29,7 @@ from cutfeec.linalg.stiffness import StiffnessSolver
 class Multigrid:
     def __init__(self, complex_: GhostComplex) -> None:
         self.complex = complex_
+        self._hierarchies: dict[object, Preconditioner] = {}
 
     def solver(self, k: int, stiffness: Sparse) -> StiffnessSolver:
         """For the stiffness matrix on the leading k-forms."""
@@ -47,21 +48,16 @@ class Multigrid:
 
         return symmetric_gauss_seidel(stiffness, correction)
 
-    @cached_property
-    def _nodal(self) -> Preconditioner:
-        # A mass term below the first Neumann eigenvalue keeps the constants, which carry only
-        # round-off, from being amplified.
-        mesh = self.complex.domain.mesh
-        lumped = np.bincount(mesh.cells.ravel(), np.repeat(mesh.volumes, mesh.dimension + 1))
-        shift = sparse.diags_array(lumped / (mesh.dimension + 1) / self.complex.length**2)
-        return nodal_multigrid(
-            sparse.csr_array(self.complex.nodal_laplacian() + shift), mesh.points
-        )
+    def _nodal(self, k: int) -> Preconditioner:
+        if (key := self.complex.nodal_key(k)) not in self._hierarchies:
+            points = self.complex.domain.mesh.points
+            self._hierarchies[key] = nodal_multigrid(self.complex.nodal_operator(k), points)
+        return self._hierarchies[key]
 
     def _whitney(self, k: int, stiffness: Sparse) -> Preconditioner:
         if k == 0:
-            return self._nodal
-        inner = through_nodal_forms(*self.complex.nodal_interpolation(k), self._nodal)
+            return self._nodal(0)
+        inner = through_nodal_forms(*self.complex.nodal_interpolation(k), self._nodal(k))
         sweeps, blocks = [gauss_seidel(stiffness)], self._macro_blocks(k)
         if blocks.shape[0]:
             sweeps.append(block_gauss_seidel(stiffness, blocks))

@@ -7,31 +7,47 @@ from dataclasses import dataclass
 
 from scipy import sparse
 
-from cutfeec.arrays import Floats, Sparse
+from cutfeec.arrays import Floats, Indices, Sparse
+
+Map = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True, eq=False)
 class Operator:
-    times: Callable[[Floats], Floats]
-    transposed_times: Callable[[Floats], Floats]
-    matrix: Callable[[], Sparse]
+    """`rows` forms some rows of the matrix, or with None all of them."""
+
+    times: Map
+    transposed_times: Map
+    rows: Callable[[Indices | None], Sparse]
 
     @staticmethod
     def of(matrix: Sparse | Floats) -> Operator:
-        return Operator(matrix.__matmul__, matrix.T.__matmul__, lambda: sparse.csr_array(matrix))
+        return Operator.lazy(
+            matrix.__matmul__, matrix.T.__matmul__, lambda: sparse.csr_array(matrix)
+        )
 
-    @property
-    def T(self) -> Operator:
-        return Operator(self.transposed_times, self.times, lambda: self.matrix().T)
+    @staticmethod
+    def lazy(times: Map, transposed_times: Map, matrix: Callable[[], Sparse]) -> Operator:
+        return Operator(
+            times, transposed_times, lambda rows: matrix() if rows is None else matrix()[rows]
+        )
+
+    def matrix(self) -> Sparse:
+        return self.rows(None)
+
+    def submatrix(self, rows: Indices, columns: Indices) -> Sparse:
+        return self.rows(rows)[:, columns]
 
     def __neg__(self) -> Operator:
         return Operator(
-            lambda x: -self.times(x), lambda x: -self.transposed_times(x), lambda: -self.matrix()
+            lambda x: -self.times(x),
+            lambda x: -self.transposed_times(x),
+            lambda rows: -self.rows(rows),
         )
 
     def __matmul__(self, other: Operator) -> Operator:
         return Operator(
             lambda x: self.times(other.times(x)),
             lambda x: other.transposed_times(self.transposed_times(x)),
-            lambda: self.matrix() @ other.matrix(),
+            lambda rows: self.rows(rows) @ other.matrix(),
         )

@@ -1,6 +1,6 @@
 """Symmetric block systems, solved by an approximate inverse and checked as a whole."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -28,7 +28,8 @@ class System:
 
     `row_weights` give all rows one physical unit, so that the residual is scale-invariant.
     `sweep(right_side, tolerance)` would be the solution, were its inner solves exact. If `direct`,
-    they are, up to round-off. `advice` ends the message of a failure.
+    they are, up to round-off. `advice` ends the message of a failure. Round-off in the
+    `auxiliary` unknowns does not count as an error.
     """
 
     blocks: Blocks
@@ -36,6 +37,7 @@ class System:
     sweep: Callable[[Vector, float], Vector]
     direct: bool
     advice: str = ""
+    auxiliary: Collection[str] = ()
     round_off: float = 0.0  # the last direct solve's estimated relative error
 
     def apply(self, unknowns: Vector) -> Vector:
@@ -69,14 +71,16 @@ class System:
         ends = np.cumsum([len(weights) for weights in self.row_weights.values()])[:-1]
         return dict(zip(self.row_weights, np.split(values, ends), strict=True))
 
-    def solve(self, right_side: Mapping[str, Floats]) -> tuple[Vector, float]:
+    def solve(
+        self, right_side: Mapping[str, Floats], guess: Vector | None = None
+    ) -> tuple[Vector, float]:
         """The solution and its relative residual in the original system; else a SolveError."""
         loads = self.completed(right_side)
         if self.direct:
-            unknowns = self._polished(loads)
+            unknowns = self._polished(loads, guess)
             residual = self._size(self._defect(loads, unknowns)) / (self._size(loads) or 1)
         else:
-            unknowns, residual = self.refined(loads, 5 * TOLERANCE)
+            unknowns, residual = self.refined(loads, 5 * TOLERANCE, guess)
         if not residual <= ACCEPTED_RESIDUAL:
             raise SolveError(
                 f"The {'direct' if self.direct else 'iterative'} solver failed: its relative "
@@ -84,11 +88,13 @@ class System:
             )
         return unknowns, residual
 
-    def refined(self, right_side: Mapping[str, Floats], enough: float) -> tuple[Vector, float]:
+    def refined(
+        self, right_side: Mapping[str, Floats], enough: float, guess: Vector | None = None
+    ) -> tuple[Vector, float]:
         """Sweep until the residual is `enough` or stalls. The verdict on it is the caller's."""
         loads = self.completed(right_side)
         scale = self._size(loads) or 1.0
-        unknowns = self.sweep(loads, TOLERANCE)
+        unknowns = guess or self.sweep(loads, TOLERANCE)
         defect = self._defect(loads, unknowns)
         for _ in range(5):
             if not self._size(defect) > scale * enough:
@@ -100,9 +106,9 @@ class System:
             unknowns, defect = better, remaining
         return unknowns, self._size(defect) / scale
 
-    def _polished(self, loads: Vector) -> Vector:
+    def _polished(self, loads: Vector, guess: Vector | None) -> Vector:
         """Refine for as long as the corrections shrink; the last one measures the round-off."""
-        unknowns, previous = self.sweep(loads, TOLERANCE), np.inf
+        unknowns, previous = guess or self.sweep(loads, TOLERANCE), np.inf
         for _ in range(12):
             correction = self.sweep(self._defect(loads, unknowns), TOLERANCE)
             self.round_off = self._magnitude(correction) / (self._magnitude(unknowns) or 1)
@@ -121,4 +127,5 @@ class System:
 
     def _magnitude(self, unknowns: Vector) -> float:
         """In the units dual to the rows'."""
-        return float(norm([norm(unknowns[name] / w) for name, w in self.row_weights.items()]))
+        names = [name for name in self.row_weights if name not in self.auxiliary]
+        return float(norm([norm(unknowns[name] / self.row_weights[name]) for name in names]))

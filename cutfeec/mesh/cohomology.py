@@ -31,14 +31,22 @@ class Degree:
 
 
 class Cohomology:
-    """Of a complex in R^n, or of its full subcomplex on the marked vertices."""
+    """Of a complex in R^n; or of its full subcomplex on the marked vertices; or of the cochains
+    that vanish on the subcomplex `relative_to`, which marks simplices by dimension."""
 
-    def __init__(self, complex_: SimplicialComplex, vertices: Mask | None = None) -> None:
+    def __init__(
+        self,
+        complex_: SimplicialComplex,
+        vertices: Mask | None = None,
+        relative_to: list[Mask] | None = None,
+    ) -> None:
         self._complex = complex_
         self._degrees: list[Degree] = []
         self._members = [np.ones(complex_.counts[0], dtype=bool) if vertices is None else vertices]
         for faces in complex_.faces[1:]:
             self._members.append(self._members[-1][faces[:, 0]] & self._members[-1][faces[:, 1]])
+        for members, fixed in zip(self._members, relative_to or (), strict=False):
+            members &= ~fixed
 
     def degree(self, k: int) -> Degree:
         while len(self._degrees) <= k:
@@ -66,8 +74,11 @@ class Cohomology:
         return np.abs(weights) > 1e-9
 
     def _eliminate(self, k: int) -> Degree:
-        faces, members = self._complex.faces[k + 1], self._members[k + 1]
         unknown = self._members[k] & ~self._degrees[k - 1].next_gauge if k else self._members[0]
+        if k == self._complex.dimension:  # every cochain is closed
+            units = sparse.eye_array(len(unknown), format="csc")[:, unknown].tocsr()
+            return Degree(units, np.zeros_like(unknown), unknown[:0])
+        faces, members = self._complex.faces[k + 1], self._members[k + 1]
         rounds, parameters = _peel(faces, members, unknown.copy())
         used = np.zeros(len(faces), dtype=bool)
         for rows, _ in rounds:

@@ -135,6 +135,11 @@ class SimplicialComplex:
         further = ~listed & (origin[cells[i]] != origin[cells[j]])
         return np.column_stack([np.r_[first, cells[i[further]]], np.r_[second, cells[j[further]]]])
 
+    def restricted(self, cells: Indices, sorted_cells: Indices) -> "SimplicialComplex":
+        """That of some cells, whose vertices have been renumbered to `sorted_cells`."""
+        gluing = self.gluing and Gluing(self.gluing.simplices[cells], self.gluing.origin[cells])
+        return SimplicialComplex(sorted_cells, int(sorted_cells.max()) + 1, gluing)
+
     def opposite_corners(self, facets: Indices) -> Indices:
         """(m, 2): in each of the two cells of inner facets, the corner that is not on the facet."""
         return opposite_corners(self.cell_to_facets, self.facet_to_cells[facets])

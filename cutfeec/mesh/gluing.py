@@ -5,7 +5,7 @@ another, and with it all their lower faces. So a simplex has one copy for each g
 around it that are joined, and d d = 0 holds as in any complex.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -72,6 +72,23 @@ def separated(
     origin = np.cumsum(np.r_[0, is_new], dtype=INDEX)[kept]
     gluing = Gluing(np.hstack([numbers[0][:, :0], *numbers[1:]]), origin)
     return SimplicialComplex(numbers[0], int(numbers[0].max()) + 1, gluing), np.flatnonzero(kept)
+
+
+def disjoint_union(parts: Sequence[SimplicialComplex]) -> SimplicialComplex:
+    n, offsets = (
+        parts[0].dimension,
+        np.cumsum([[0] * len(parts[0].counts), *(p.counts for p in parts)], axis=0),
+    )
+    cell_to = [
+        np.vstack([part.cell_to[d] + INDEX(offsets[i, d]) for i, part in enumerate(parts)])
+        for d in range(n + 1)
+    ]
+    gluing = None
+    if any(part.gluing for part in parts):
+        origins = [part.gluing.origin if part.gluing else part.cell_to[n][:, 0] for part in parts]
+        origin = np.concatenate([own + offsets[i, n] for i, own in enumerate(origins)])
+        gluing = Gluing(np.hstack([cell_to[0][:, :0], *cell_to[1:n]]), origin)
+    return SimplicialComplex(cell_to[0], int(offsets[-1, 0]), gluing)
 
 
 def with_faces(base: SimplicialComplex, facets: Mask) -> list[Mask]:

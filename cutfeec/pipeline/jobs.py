@@ -10,6 +10,7 @@ from cutfeec.cases.reading import restored
 from cutfeec.io.files import write_json
 from cutfeec.mesh.box import BoxMesh
 from cutfeec.problems.discretisation import Discretisation
+from cutfeec.problems.posing import Posed
 from cutfeec.runtime import Stopwatch, log
 
 _MAX_SHOWN_CELLS = 1_000_000
@@ -64,7 +65,7 @@ def assemble(settings: Settings, inputs: list[Path], outputs: list[Path]) -> Non
 def solve(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:
     case, clock = restored(settings), Stopwatch()
     spaces, equation = stored_spaces(case, *inputs[:2]), case.equation()
-    solution = equation.solve(spaces, equation.loads(spaces), case.solver, clock)
+    solution = Posed(equation, spaces).solve(case.solver, clock)
     store.save_fields(outputs[1], solution.fields)
     write_json(outputs[0], records.solution_record(solution, case) | {"seconds": clock.seconds()})
 
@@ -79,7 +80,7 @@ def fields(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:
 def condition(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:
     case = restored(settings)
     spaces = stored_spaces(case, *inputs[:2])
-    result = records.condition_record(case.equation().condition(spaces, case.solver))
+    result = records.condition_record(Posed(case.equation(), spaces).condition(case.solver))
     write_json(outputs[0], records.geometry_record(spaces, case) | result)
 
 
@@ -88,7 +89,9 @@ def spectrum(settings: Settings, inputs: list[Path], outputs: list[Path]) -> Non
 
     case = restored({key: value for key, value in settings.items() if key != "modes"})
     spaces = stored_spaces(case, *inputs[:2])
-    result = compute_spectrum(spaces, case.form_degree, solver=case.solver, **settings["modes"])
+    result = compute_spectrum(
+        Posed(case.operator(), spaces), solver=case.solver, **settings["modes"]
+    )
     write_json(outputs[0], records.spectrum_record(result, spaces, case))
 
 
@@ -112,7 +115,7 @@ def fitted(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:
 
     case = restored(settings | {"mesh": {"bounds": [[0, 1]] * 3, "cells": 1}})
     spaces = fitted_spaces(fitted_torus_mesh(**settings["mesh"]))
-    solution = case.equation().solve_on(spaces, case.solver)
+    solution = Posed(case.equation(), spaces).solve(case.solver, Stopwatch())
     write_json(outputs[0], records.solution_record(solution, case) | {"case": settings})
 
 

@@ -1,13 +1,23 @@
 """A problem's data as users give them, and the forms that they spell."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from pathlib import Path
+from typing import Any, TypeAlias
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cutfeec.arrays import Floats
 from cutfeec.errors import InputError, suggestion
+from cutfeec.expressions.parser import parse
 from cutfeec.forms.data import FormLike, GivenForm, given_form
+from cutfeec.geometry import trees
+from cutfeec.geometry.shapes import as_shape
+from cutfeec.geometry.trees import Tree
 
 Boundary: TypeAlias = str | Mapping[str, FormLike]
+Entries: TypeAlias = Sequence[Mapping[str, Any]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,43 +27,95 @@ class Data:
     source: FormLike | None = None
     exact: Mapping[str, FormLike] | None = None
     boundary: Boundary = "homogeneous"
+    coefficients: Mapping[str, FormLike] | None = None
+    conditions: Entries | None = None
+    materials: Entries | None = None
+    probes: ArrayLike | None = None
     parameters: Mapping[str, float] | None = None
 
+    def without_loads(self) -> "Data":
+        """What a spectrum depends on."""
 
-def named_forms(
-    key: str,
-    given: Mapping[str, FormLike],
-    degrees: Mapping[str, int],
-    dimension: int,
-    parameters: Mapping[str, float] | None,
-) -> dict[str, GivenForm]:
-    """Read a mapping such as `exact`; `degrees` has the names that it may hold."""
+        def stripped(entries: Any) -> Any:
+            if not isinstance(entries, list | tuple) or not all(
+                isinstance(e, Mapping) for e in entries
+            ):
+                return entries  # to be refused with a message, when it is read
+            return [
+                {key: e[key] for key in e if key not in ("data", "source", "exact")}
+                for e in entries
+            ]
+
+        return Data(
+            coefficients=self.coefficients,
+            conditions=stripped(self.conditions),
+            materials=stripped(self.materials),
+            parameters=self.parameters,
+        )
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Reads data in so many dimensions. Each method's `key` names them in error messages."""
+
+    dimension: int
+    parameters: Mapping[str, float] | None
+
+    def form(self, key: str, given: FormLike, degree: int) -> GivenForm:
+        return given_form(given, self.dimension, degree, key, self.parameters)
+
+    def forms(self, key: str, given: Any, degrees: Mapping[str, int]) -> dict[str, GivenForm]:
+        """A mapping such as `exact`; `degrees` has the names that it may hold."""
+        known = with_keys(key, {} if given is None else given, list(degrees))
+        return {name: self.form(f"{key}.{name}", known[name], degrees[name]) for name in known}
+
+    def shape(self, key: str, entry: Mapping[str, Any]) -> Tree | None:
+        """What the entry's `where` or `surface` describes."""
+        where, surface = entry.get("where"), entry.get("surface")
+        if where is not None and surface is not None:
+            raise InputError(f"{key}: give one of where and surface.")
+        if isinstance(surface, str | Path):
+            from cutfeec.io.surfaces import read_surface
+
+            surface = read_surface(surface)
+        given = surface if where is None else where
+        if callable(given):
+            return as_shape(given).tree(self.dimension)
+        if given is None:
+            return None
+        return trees.of_expression(parse(given, self.dimension, f"{key}.where", self.parameters))
+
+    def points(self, key: str, given: ArrayLike | None) -> Floats:
+        n = self.dimension
+        try:
+            points = np.array([] if given is None else given, dtype=float)
+        except (TypeError, ValueError):
+            points = np.full(1, np.nan)
+        if points.size and (points.shape[1:] != (n,) or not np.isfinite(points).all()):
+            raise InputError(f"{key}: give a list of points, each a list of {n} numbers.")
+        return points.reshape(-1, n)
+
+
+def with_keys(key: str, given: Any, known: list[str]) -> Mapping[str, Any]:
     if not isinstance(given, Mapping):
-        raise InputError(f"{key}: expected a mapping with the keys {', '.join(degrees)}.")
+        raise InputError(f"{key}: expected a mapping with the keys {', '.join(known)}.")
     for name in given:
-        if name not in degrees:
-            raise InputError(f"{key}.{name}: no such key here. {suggestion(name, degrees)}")
-    return {
-        name: given_form(form, dimension, degrees[name], f"{key}.{name}", parameters)
-        for name, form in given.items()
-    }
+        if name not in known:
+            raise InputError(f"{key}.{name}: no such key here. {suggestion(str(name), known)}")
+    return given
 
 
-def boundary_forms(
-    boundary: Boundary,
-    exact: Mapping[str, GivenForm],
-    degrees: Mapping[str, int],
-    dimension: int,
-    parameters: Mapping[str, float] | None,
-) -> dict[str, GivenForm]:
-    """The forms, named as in `degrees`, whose normal traces are the boundary data."""
-    if boundary == "homogeneous":
-        return {}
-    if boundary == "exact":
-        if next(iter(degrees)) not in exact:
-            raise InputError(f"boundary: 'exact' needs exact.{next(iter(degrees))}.")
-        return {name: exact[name] for name in degrees if name in exact}
-    if isinstance(boundary, str):
-        hint = suggestion(boundary, ["homogeneous", "exact"])
-        raise InputError(f"boundary: '{boundary}' is not known. {hint}")
-    return named_forms("boundary", boundary, degrees, dimension, parameters)
+def named_entries(
+    key: str, given: Entries | None, known: list[str]
+) -> dict[str, Mapping[str, Any]]:
+    """The entries of a list by their `name`, or else by their position."""
+    if isinstance(given, Mapping | str):
+        raise InputError(f"{key}: expected a list, with a dash before each entry.")
+    entries: dict[str, Mapping[str, Any]] = {}
+    for position, entry in enumerate(given or ()):
+        name = with_keys(f"{key}.{position}", entry, ["name", *known]).get("name")
+        name = str(position if name is None else name)
+        if name in entries:
+            raise InputError(f"{key}: two entries are named '{name}'.")
+        entries[name] = entry
+    return entries

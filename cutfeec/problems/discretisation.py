@@ -1,6 +1,7 @@
 """A cut domain with its spaces and solvers: the object that every problem is posed on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,6 @@ from cutfeec.forms.field import Field
 from cutfeec.forms.interpolation import interpolate
 from cutfeec.forms.norms import Span
 from cutfeec.geometry.cutting import cut, mesh_around
-from cutfeec.geometry.domain import CutDomain
 from cutfeec.geometry.shapes import LevelSet
 from cutfeec.geometry.stabilisation import Stabilisation
 from cutfeec.limits import MAX_GEOMETRY_ORDER, check_orders
@@ -38,9 +38,9 @@ class HodgeDecomposition:
 class Discretisation(GhostComplex):
     """The de Rham complex on a cut domain, with its harmonic forms. Made by `discretise`."""
 
-    def __init__(self, domain: CutDomain, orders: list[int], stabilisation: Stabilisation) -> None:
-        super().__init__(domain, orders, stabilisation)
-        self._splittings: dict[bool, Splitting] = {}
+    @cached_property
+    def _splittings(self) -> dict[bool, Splitting]:
+        return {}
 
     def field(self, k: int, coefficients: ArrayLike) -> Field:
         """The k-form with these coefficients."""
@@ -76,6 +76,11 @@ class Discretisation(GhostComplex):
 
     def span(self, k: int, basis: Floats) -> Span:
         """The span of k-forms (size, b) that are orthonormal in the ghost product."""
+        if k in self.weights and basis.shape[1]:
+            plain = GhostComplex(
+                self.domain, self.orders, replace(self.stabilisation, facets="none")
+            )
+            return Span(basis, basis.T @ (plain.physical_mass(k) @ basis))
         in_penalty = basis.T @ (self.penalty(k) @ basis) if basis.shape[1] else 0
         return Span(basis, np.eye(basis.shape[1]) - in_penalty)
 

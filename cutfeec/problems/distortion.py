@@ -10,9 +10,13 @@ from cutfeec.arrays import Floats, Mask, components
 from cutfeec.forms.complex import GhostComplex
 from cutfeec.forms.field import Field
 from cutfeec.forms.penalty import penalty_energy
+from cutfeec.problems.constraints import Constraint
 from cutfeec.problems.modes import Modes
 
+Shares = tuple[Floats, Floats, Floats]
 SPURIOUS_SHARE = 0.25
+# The multipliers of a true mode are singular where two conditions meet, so they may hold more.
+_LIMITS = (SPURIOUS_SHARE, SPURIOUS_SHARE, 2 * SPURIOUS_SHARE)
 MIXING_GAP = 0.1  # modes this close, relative to their eigenvalues, can mix
 VISIBLE_ENERGY = 0.05
 VISIBLE_SHIFT = 0.02
@@ -49,16 +53,23 @@ def solution_warnings(
     ]
 
 
-def penalty_shares(spaces: GhostComplex, k: int, modes: Modes) -> tuple[Floats, Floats]:
-    """The penalty's part (m, m) of the modes' Gram matrix, and of that of their unit potentials."""
+def penalty_shares(
+    spaces: GhostComplex, k: int, modes: Modes, constraints: Mapping[str, Constraint]
+) -> Shares:
+    """The penalty's part (m, m) of the modes' Gram matrix; of that of their unit potentials; and,
+    through their multipliers, of their energy."""
     own = modes.forms.T @ (spaces.penalty(k) @ modes.forms)
-    if not k:
-        return own, np.zeros_like(own)
-    unit = modes.potentials * np.sqrt(modes.values)
-    return own, unit.T @ (spaces.penalty(k - 1) @ unit)
+    below, held, roots = np.zeros_like(own), np.zeros_like(own), np.sqrt(modes.values)
+    if k:
+        unit = modes.potentials * roots
+        below = unit.T @ (spaces.penalty(k - 1) @ unit)
+    for name, constraint in constraints.items():
+        unit = modes.multipliers[name] * roots
+        held += unit.T @ (constraint.penalty @ unit)
+    return own, below, held
 
 
-def spurious_modes(values: Floats, shares: tuple[Floats, Floats]) -> tuple[Mask, Mask]:
+def spurious_modes(values: Floats, shares: Shares) -> tuple[Mask, Mask]:
     """The spurious modes, and the true ones that have mixed with them.
 
     A true mode that mixes with a spurious one leaves both with a large share. Their span still
@@ -66,27 +77,28 @@ def spurious_modes(values: Floats, shares: tuple[Floats, Floats]) -> tuple[Mask,
     lie in the penalty, and those nearest to them.
     """
     close = np.abs(values[:, None] - values) < MIXING_GAP * values
-    coupled = np.maximum(*np.abs(shares)) > SPURIOUS_SHARE / 5
+    coupled = np.abs(shares).max(axis=0) > SPURIOUS_SHARE / 5
     family = components(len(values), *np.nonzero(close & coupled))
     flags = np.zeros(len(values), dtype=bool)
     for label in range(family.max() + 1):
         group = np.flatnonzero(family == label)
         spans = [np.linalg.eigh(share[np.ix_(group, group)]) for share in shares]
-        rough = max((basis[:, share > SPURIOUS_SHARE] for share, basis in spans), key=np.size)
+        rough = max(
+            (basis[:, share > limit] for (share, basis), limit in zip(spans, _LIMITS, strict=True)),
+            key=np.size,
+        )
         if rough.size:
             flags[group[linalg.qr(rough.T, pivoting=True)[2][: rough.shape[1]]]] = True
     flags &= values > 0  # the topology alone fixes the zeros
     return flags, np.isin(family, family[flags]) & ~flags
 
 
-def eigenvalue_shifts(
-    spaces: GhostComplex, k: int, modes: Modes, shares: tuple[Floats, Floats]
-) -> Floats:
+def eigenvalue_shifts(spaces: GhostComplex, k: int, modes: Modes, shares: Shares) -> Floats:
     """d log(value) / d log(mu): the penalty's share of |du|^2 less its share of |u|^2.
 
     Here u is a coexact mode itself, and the potential of an exact one.
     """
-    own, below = (np.diag(share) for share in shares)
+    own, below, _ = (np.diag(share) for share in shares)
     above = np.zeros_like(own)
     if k < spaces.dimension:
         slopes = spaces.derivative(k) @ modes.forms

@@ -16,12 +16,14 @@ MULTIPLE = 1e-5  # the relative gap below which the eigensolver may mix two eige
 class Modes:
     """Ascending `values` (m,) with orthonormal `forms` (size, m), and the worst `residual`.
 
-    The derivatives of the `potentials` (size below, m) are the forms' exact parts.
+    The derivatives of the `potentials` (size below, m) are the forms' exact parts. They, and
+    the `multipliers` by name, belong to the forms divided by their eigenvalues.
     """
 
     values: Floats
     forms: Floats
     potentials: Floats
+    multipliers: dict[str, Floats]
     kinds: list[str]
     residual: float
 
@@ -40,16 +42,22 @@ def lowest_modes(
         )
         values, forms = np.concatenate([values, positive]), np.hstack([forms, more])
     solved = [system.solve({"eta": mass @ form}) for form in forms.T]
-    potentials = np.column_stack([unknowns.get("sigma", np.empty(0)) for unknowns, _ in solved])
+    others = {
+        name: np.column_stack([each[name] for each, _ in solved])
+        for name in system.row_weights
+        if name != "eta"
+    }
+    potentials = others.pop("sigma", np.empty((0, count)))
     exact_share = np.zeros(count)
     for group in _multiples(values) if k else []:
         # On an eigenspace, this matrix is the projection on the exact forms.
         own = potentials[:, group]
         projection = values[group[0]] * own.T @ (spaces.mass(k - 1) @ own)
         exact_share[group], rotation = np.linalg.eigh(projection)
-        forms[:, group], potentials[:, group] = forms[:, group] @ rotation, own @ rotation
+        for columns in (forms, potentials, *others.values()):
+            columns[:, group] = columns[:, group] @ rotation
     kinds = np.where(values == 0, "harmonic", np.where(exact_share > 0.5, "exact", "coexact"))
-    return Modes(values, forms, potentials, kinds.tolist(), max(size for _, size in solved))
+    return Modes(values, forms, potentials, others, kinds.tolist(), max(size for _, size in solved))
 
 
 def _multiples(values: Floats) -> list[Indices]:

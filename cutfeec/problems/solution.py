@@ -1,6 +1,7 @@
 """What every solve returns."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from cutfeec.forms.field import Field
 from cutfeec.problems.discretisation import Discretisation
@@ -21,6 +22,8 @@ class Solution:
     iterations: dict[int, list[int]]
     warnings: list[str]
     component_errors: dict[str, list[float]] = field(default_factory=dict)
+    parts: dict[str, dict[str, Any]] = field(default_factory=dict)
+    probes: dict[str, list[list[float]]] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> Field:
         return self.fields[name]

@@ -1,17 +1,21 @@
 """The lowest eigenvalues and eigenforms of the Hodge Laplacian."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from cutfeec.arrays import Floats, Indices, Mask
 from cutfeec.errors import InputError, SolveError, require_choice, warn_all
+from cutfeec.forms.data import FormLike
 from cutfeec.forms.field import Field
 from cutfeec.limits import MAX_EIGENVALUES
 from cutfeec.problems import distortion
+from cutfeec.problems.data import Data, Entries
 from cutfeec.problems.discretisation import Discretisation
 from cutfeec.problems.equations.hodge_laplace import HodgeLaplace
 from cutfeec.problems.modes import MULTIPLE, lowest_modes
+from cutfeec.problems.posing import Posed
 
 _SPARE_MODES = 2
 _SMOOTH_SHARE = 0.05  # a mode with less than this in the penalty has mixed with no spurious one
@@ -33,25 +37,28 @@ class Spectrum:
     kinds: list[str]
     spurious: Mask
     warnings: list[str]
+    unknowns: int
+    harmonic_forms: int
 
 
 def compute_spectrum(
-    spaces: Discretisation, k: int, count: int, solver: str, skip_spurious: bool = False
+    posed: Posed, count: int, solver: str, skip_spurious: bool = False
 ) -> Spectrum:
+    spaces, k = posed.spaces, posed.equation.form_degree
     most = min(MAX_EIGENVALUES, spaces.size(k))
     if not 1 <= count <= most:
         raise InputError(f"count: must be from 1 to the limit of {most}, not {count}.")
     require_choice("solver", solver, ("auto", "direct", "iterative"))
     direct = solver == "direct" or (solver == "auto" and spaces.size(k) <= 400_000)
-    system = HodgeLaplace(spaces.dimension, k).system(spaces.splitting(direct))
-    harmonic = spaces.splitting(direct).harmonic(k)[0]
+    prepared = posed.prepared(direct)
+    system, harmonic = prepared.system, prepared.harmonic[k]
     limit = min(most + _SPARE_MODES, spaces.size(k))
     asked = min(count + _SPARE_MODES, limit)
     while True:
         modes = lowest_modes(spaces, k, system, harmonic, asked)
-        shares = distortion.penalty_shares(spaces, k, modes)
+        shares = distortion.penalty_shares(spaces, k, modes, posed.constraints)
         spurious, mixed = distortion.spurious_modes(modes.values, shares)
-        share = np.maximum(*(np.diag(part) for part in shares)).clip(min=0)
+        share = np.max([np.diag(part) for part in shares], axis=0).clip(min=0)
         kept = np.flatnonzero(~(spurious & skip_spurious))[:count]
         if asked == limit or (len(kept) == count and _is_settled(modes.values, share, kept, count)):
             break
@@ -63,11 +70,20 @@ def compute_spectrum(
         )
     values, shifts = modes.values[kept], distortion.eigenvalue_shifts(spaces, k, modes, shares)
     is_auto = spaces.stabilisation.mu == "auto"
+    warnings = distortion.spectrum_warnings(
+        values, spurious[kept], mixed[kept], shifts[kept], is_auto
+    )
     return Spectrum(
-        values, [spaces.field(k, modes.forms[:, i]) for i in kept], share[kept], modes.residual,
-        [modes.kinds[i] for i in kept], spurious[kept],
-        distortion.spectrum_warnings(values, spurious[kept], mixed[kept], shifts[kept], is_auto),
-    )  # fmt: skip
+        eigenvalues=values,
+        eigenforms=[spaces.field(k, modes.forms[:, i]) for i in kept],
+        penalty_share=share[kept],
+        residual=modes.residual,
+        kinds=[modes.kinds[i] for i in kept],
+        spurious=spurious[kept],
+        warnings=posed.warnings + warnings,
+        unknowns=posed.unknown_count,
+        harmonic_forms=harmonic.shape[1],
+    )
 
 
 def _is_settled(values: Floats, share: Floats, kept: Indices, count: int) -> bool:
@@ -87,11 +103,16 @@ def spectrum(
     *,
     solver: str = "auto",
     skip_spurious: bool = False,
+    coefficients: Mapping[str, FormLike] | None = None,
+    conditions: Entries | None = None,
+    materials: Entries | None = None,
 ) -> Spectrum:
-    """The `count` lowest eigenpairs for forms of this degree, with natural boundary conditions.
+    """The `count` lowest eigenpairs for forms of this degree. Keywords are as in a case file.
 
     With `skip_spurious`, the lowest `count` of those that are not flagged.
     """
-    result = compute_spectrum(spaces, form_degree, count, solver, skip_spurious)
+    data = Data(coefficients=coefficients, conditions=conditions, materials=materials)
+    posed = Posed(HodgeLaplace(spaces.dimension, form_degree, data.without_loads()), spaces)
+    result = compute_spectrum(posed, count, solver, skip_spurious)
     warn_all(result.warnings)
     return result

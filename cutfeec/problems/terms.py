@@ -22,6 +22,11 @@ class Unknown:
     lengths: int
     is_harmonic: bool = False
 
+    @property
+    def is_potential(self) -> bool:
+        """As sigma and a pressure are: the system sees it through the adjoint of d."""
+        return self.lengths == 0
+
 
 @dataclass(frozen=True, eq=False)
 class Terms:
@@ -30,15 +35,20 @@ class Terms:
     spaces: GhostComplex
     weighted_harmonic: Callable[[int], Floats]
 
+    @property
+    def advice(self) -> str:
+        """For the message of a solve that fails."""
+        return "" if self.spaces.is_stabilised else "The cut cells are not all stabilised."
+
     def mass(self, k: int) -> Operator:
         """(u, v)_s"""
         times = partial(self.spaces.mass_times, k)
-        return Operator(times, times, partial(self.spaces.mass, k))
+        return Operator.lazy(times, times, partial(self.spaces.mass, k))
 
     def stiffness(self, k: int) -> Operator:
         """(du, dv)_s"""
         times = partial(self.spaces.stiffness_times, k)
-        return Operator(times, times, partial(self.spaces.stiffness, k))
+        return Operator.lazy(times, times, partial(self.spaces.stiffness, k))
 
     def derivative(self, k: int) -> Operator:
         return Operator.of(self.spaces.derivative(k))
@@ -49,9 +59,22 @@ class Terms:
 
     def row_weights(self, unknown: Unknown) -> Floats:
         """Factors that turn the unknown's row into roughly its L2 norm, in the common unit."""
-        unit = self.spaces.length**unknown.lengths
+        k = unknown.degree
+        lengths = mode_lengths(self.spaces, k) ** unknown.lengths if unknown.lengths else np.ones(1)
         if unknown.is_harmonic:
-            return np.full(self.weighted_harmonic(unknown.degree).shape[1], unit)
-        diagonal = np.abs(self.spaces.mass(unknown.degree).diagonal())
+            return np.full(self.weighted_harmonic(k).shape[1], np.median(lengths))
+        diagonal = np.abs(self.spaces.mass(k).diagonal())
         floor = 0 if self.spaces.is_stabilised else 1e-6 * np.median(diagonal)
-        return unit * (diagonal + floor) ** -0.5
+        return lengths * (diagonal + floor) ** -0.5
+
+
+def mode_lengths(spaces: GhostComplex, k: int) -> Floats:
+    """For each k-form, or all: about the inverse root of the Hodge Laplacian's eigenvalues."""
+    j = min(k, spaces.dimension - 1)
+    above, below = spaces.factors(j + 1), spaces.factors(j)
+    if above is None and below is None:
+        return np.full(1, spaces.length)
+    ratio = np.divide(1 if below is None else below, 1 if above is None else above)
+    lengths = np.empty(spaces.size(k))
+    lengths[spaces.space(k).cell_to_dofs] = spaces.length * np.sqrt(ratio)[:, None]
+    return lengths

@@ -9,6 +9,7 @@ from cutfeec.limits import require_memory
 from cutfeec.problems import solvers
 from cutfeec.problems.equations.hodge_laplace import HodgeLaplace
 from cutfeec.problems.equations.stokes import Stokes
+from cutfeec.problems.posing import Posed
 from helpers import TORUS, cube, jiggled, off_centre_ball, smooth_form
 
 SHELL = cf.ball(0.93) - cf.ball(0.45)
@@ -64,16 +65,16 @@ def test_iterations_stay_level_over_meshes_and_cuts(k):
 def test_condition_estimate_agrees_with_the_dense_value(k, facets):
     spaces = cf.discretise(SHELL, cube(2, 11), stabilisation=cf.Stabilisation(facets))
     exact = np.linalg.cond(HodgeLaplace(2, k).system(spaces.splitting(True)).matrix().toarray(), 1)
-    condition = HodgeLaplace(2, k).condition(spaces)
+    condition = Posed(HodgeLaplace(2, k), spaces).condition()
     assert condition.resolved
     assert 0.7 * exact <= condition.estimate <= 1.001 * exact
-    assert HodgeLaplace(2, k).condition(spaces) == condition
+    assert Posed(HodgeLaplace(2, k), spaces).condition() == condition
 
 
 def test_condition_past_double_precision_is_unresolved():
     bare = cf.Stabilisation("none")
     spaces = cf.discretise(TORUS.translated([1e-4, 0, 0]), cube(3, 16), stabilisation=bare)
-    assert not HodgeLaplace(3, 1).condition(spaces).resolved
+    assert not Posed(HodgeLaplace(3, 1), spaces).condition().resolved
 
 
 def stretched_ball(aspect, thin_axes, cells, order=1, mu="auto"):

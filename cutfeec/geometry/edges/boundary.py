@@ -53,9 +53,9 @@ def boundary_patches(
 
 
 def _faces(arrangement: Arrangement, parent: Indices, vertices: Indices, apex: Indices) -> Indices:
-    """The face that holds each facet; -1 if none does, which leaves the edge of the mesh."""
+    """The first face that holds each facet; -1 if none does, which leaves the edge of the mesh."""
     values, face = arrangement.subcells.values, np.full(len(parent), -1)
-    for number, relevant in enumerate(arrangement.found.relevant):
+    for number, relevant in reversed(list(enumerate(arrangement.found.relevant))):
         column = values[:, number]
         face[relevant[parent] & ~column[vertices.T].any(axis=0) & (column[apex] <= 0)] = number
     return face

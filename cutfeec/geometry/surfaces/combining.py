@@ -32,7 +32,7 @@ def extent(tree: Tree) -> Floats:
 
 def solid_within(tree: Tree, background: Background, geometry_order: int) -> Solid:
     """The part of the shape that the mesh covers, with a warning if that is not all of it."""
-    solid = tree if isinstance(tree, Solid) else _combined(tree, background, geometry_order)
+    solid = as_solid(tree, background, geometry_order)
     if not solid.volume > 0:
         raise InputError("domain: the shape is empty within the mesh. Check its parts' positions.")
     covered = bounds_of(background)
@@ -61,7 +61,10 @@ def solid_within(tree: Tree, background: Background, geometry_order: int) -> Sol
     return replace(inner, warnings=(*inner.warnings, warning))
 
 
-def _combined(tree: Tree, background: Background, geometry_order: int) -> Solid:
+def as_solid(tree: Tree, background: Background, geometry_order: int) -> Solid:
+    """The shape in and around the mesh, with its level sets triangulated."""
+    if isinstance(tree, Solid):
+        return tree
     bounds = np.where(np.isfinite(extent(tree)), extent(tree), bounds_of(background))
     if not (bounds[:, 0] < bounds[:, 1]).all():
         return Solid(np.empty((0, 3)), np.empty((0, 3), dtype=int))

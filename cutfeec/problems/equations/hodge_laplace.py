@@ -1,45 +1,83 @@
-"""The mixed Hodge Laplace scheme, equation (7.1) of the paper, with natural boundary data.
+"""The mixed Hodge Laplace scheme, equation (7.1) of the paper, with weights a, b and c.
 
-    (sigma, tau)_s - (eta, d tau)_s                     = -<n . eta, tau>
-    (d sigma, v)_s + (d eta, d v)_s + (lambda, v)_s     = (f, v) + <n . d eta, v>
-    (eta, rho)_s                                        = 0
+    (a sigma, tau)_s - (b eta, d tau)_s                     = -<n . b eta, tau>
+    (b d sigma, v)_s + (c d eta, d v)_s + (b lambda, v)_s   = (f, v) + <n . c d eta, v>
+    (b eta, rho)_s                                          = 0
 
-Here <n . w, v> integrates the normal trace of w against v over the boundary.
+Here <n . w, v> integrates the normal trace of w against v over the natural part of the boundary.
 """
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.linalg import norm
+from numpy.typing import ArrayLike
 
-from cutfeec.forms.data import FormLike, GivenForm, given_form
+from cutfeec.arrays import Floats
+from cutfeec.forms.data import FormLike, GivenForm, constant_form
 from cutfeec.forms.exterior import proxy_matrix
-from cutfeec.forms.loads import boundary_load, volume_load
+from cutfeec.forms.loads import volume_load
 from cutfeec.forms.norms import Measurement, measure
+from cutfeec.forms.traces import wedge_pairing
+from cutfeec.geometry.quadrature import Batch
 from cutfeec.linalg.splitting import Splitting
 from cutfeec.linalg.systems import Blocks, Vector
-from cutfeec.problems.data import Boundary, Data, boundary_forms, named_forms
+from cutfeec.problems.answers import PartReadings
+from cutfeec.problems.conditions import ConditionType
+from cutfeec.problems.data import Boundary, Data, Entries
 from cutfeec.problems.discretisation import Discretisation
-from cutfeec.problems.equation import Equation, Results, Solved
+from cutfeec.problems.equation import UNBALANCED, Equation, Results, Solved
+from cutfeec.problems.media import Forms, Weights
+from cutfeec.problems.posing import solve
 from cutfeec.problems.solution import Solution
-from cutfeec.problems.terms import Terms, Unknown
+from cutfeec.problems.terms import Terms, Unknown, mode_lengths
 
 
 class HodgeLaplace(Equation):
     name, title, main_field = "hodge_laplace", "Hodge Laplace", "eta"
+    exact_names = ("eta",)
+    coefficient_names = ("sigma", "eta", "d_eta")
 
-    def read(self, data: Data) -> None:
-        n, k, names = self.dimension, self.form_degree, data.parameters
-        self.exact = _with_derivatives(named_forms("exact", data.exact or {}, {"eta": k}, n, names))
-        traces = {"eta": k, "d_eta": k + 1} if k < n else {"eta": k}
-        self.boundary = boundary_forms(data.boundary, self.exact, traces, n, names)
-        self.source = None
-        if data.source is not None:
-            self.source = given_form(data.source, n, k, "source", names)
-        elif self.exact:
-            terms = [self.exact["d_sigma"]] if k else []
-            terms += [self.exact["d_eta"].delta()] if k < n else []
-            self.source = sum(terms[1:], terms[0])
+    def field_degrees(self) -> dict[str, int]:
+        k = self.form_degree
+        degrees = {"sigma": k - 1, "eta": k, "d_eta": k + 1}
+        return {name: j for name, j in degrees.items() if 0 <= j <= self.dimension}
+
+    def condition_types(self) -> dict[str, ConditionType]:
+        return {
+            "essential": ConditionType(tangential=("eta", "sigma")),
+            "natural": ConditionType(normal=("eta", "d_eta")),
+        }
+
+    def weights(self, coefficients: Forms) -> Weights:
+        degrees = self.field_degrees()
+        self.warnings += [
+            f"{form.key} has no effect: for {self.form_degree}-forms there is no {name}."
+            for name, form in coefficients.items()
+            if name not in degrees and not form.is_one
+        ]
+        return {
+            degrees[name]: form
+            for name, form in coefficients.items()
+            if name in degrees and not form.is_one
+        }
+
+    def with_derived(self, exact: Forms, weights: Weights) -> Forms:
+        k = self.form_degree
+        if exact and k:
+            sigma = exact["eta"].weighted(weights.get(k)).delta().weighted(weights.get(k - 1), -1)
+            exact |= {"sigma": sigma, "d_sigma": sigma.d()}
+        if exact and k < self.dimension:
+            exact["d_eta"] = exact["eta"].d()
+        return exact
+
+    def source_of(self, exact: Forms, weights: Weights) -> GivenForm:
+        k = self.form_degree
+        terms = [exact["d_sigma"].weighted(weights.get(k))] if k else []
+        if k < self.dimension:
+            terms.append(exact["d_eta"].weighted(weights.get(k + 1)).delta())
+        return sum(terms[1:], terms[0])
 
     def unknowns(self) -> dict[str, Unknown]:
         k = self.form_degree
@@ -56,15 +94,8 @@ class HodgeLaplace(Equation):
         return blocks
 
     def loads(self, spaces: Discretisation) -> Vector:
-        k = self.form_degree
-        loads = {"eta": np.zeros(spaces.size(k))}
-        if self.source:
-            loads["eta"] += volume_load(spaces.space(k), self.source)
-        if "d_eta" in self.boundary:
-            loads["eta"] += boundary_load(spaces.space(k), self.boundary["d_eta"])
-        if k and "eta" in self.boundary:
-            loads["sigma"] = boundary_load(spaces.space(k - 1), self.boundary["eta"])
-        return loads
+        source = self.medium.source
+        return {"eta": volume_load(spaces.space(self.form_degree), source)} if source else {}
 
     def sweep(self, splitting: Splitting, loads: Vector, tolerance: float) -> Vector:
         spaces, k = splitting.complex, self.form_degree
@@ -94,30 +125,53 @@ class HodgeLaplace(Equation):
         if k < spaces.dimension:
             fields["d_eta"] = fields["eta"].d()
         measurements = [
-            Measurement(field, self.exact.get(name), harmonic if name == "eta" else None)
+            Measurement(field, self.medium.exact.get(name), harmonic if name == "eta" else None)
             for name, field in fields.items()
         ]
         measured = dict(zip(fields, measure(spaces.domain, measurements), strict=True))
         norms = {name: result.norm for name, result in measured.items()}
-        errors = {name: result.error for name, result in measured.items() if self.exact}
+        errors = {name: result.error for name, result in measured.items() if self.medium.exact}
         by_component = {}
         for name in sorted({"d_sigma", "d_eta"} & errors.keys()):
             proxy = np.abs(proxy_matrix(spaces.dimension, fields[name].form_degree))
             by_component[name] = (proxy @ measured[name].by_component).tolist()
         fields["harmonic"] = spaces.field(k, harmonic.basis @ amounts)
         norms["harmonic"] = harmonic.norm(amounts)
-        return Results(fields, norms, errors, component_errors=by_component)
+        return Results(fields, norms, errors, self._balance_warnings(spaces, norms), by_component)
 
+    def _balance_warnings(self, spaces: Discretisation, norms: Mapping[str, float]) -> list[str]:
+        if len(self.conditions) == 1 or self.form_degree not in (0, self.dimension):
+            return []
+        # The rest of the source is about as large as this.
+        length, k = spaces.length, self.form_degree
+        eigenvalue = float(np.median(mode_lengths(spaces, k))) ** -2
+        rest = norms["sigma"] / length if k else eigenvalue * length * norms["d_eta"]
+        rest += norms.get("d_sigma", 0) + 1e-6 * eigenvalue * norms["eta"]
+        if norms["harmonic"] <= UNBALANCED * rest:
+            return []
+        cure = "essential" if self.form_degree == 0 else "natural"
+        return [
+            "The data cannot balance: the source and the given fluxes do not sum to zero. A "
+            f"uniform source of norm {norms['harmonic']:.3g} was taken away. Give the value of eta "
+            f"on some part, with `type: {cure}`."
+        ]
 
-def _with_derivatives(exact: dict[str, GivenForm]) -> dict[str, GivenForm]:
-    if "eta" in exact:
-        eta = exact["eta"]
-        if eta.degree:
-            exact["sigma"] = eta.delta()
-            exact["d_sigma"] = exact["sigma"].d()
-        if eta.degree < eta.dimension:
-            exact["d_eta"] = eta.d()
-    return exact
+    def answers(self, part: PartReadings) -> dict[str, Any]:
+        """The outward flux of c grad eta for 0-forms, and of grad(b eta) / a for n-forms."""
+        n = self.dimension
+        if self.form_degree == 0:
+            return {"flux": part.reaction("eta", "d_eta", constant_form([1], n, 0))}
+        if self.form_degree < n:
+            return {}
+
+        def trace(batch: Batch) -> Floats:
+            assert batch.normals is not None
+            sigma = part.fields["sigma"].values(batch.cells, batch.barycentric)
+            return np.einsum(
+                "ia,imq,amq->mq", wedge_pairing(n, n - 1)[..., 0], batch.normals, sigma
+            )
+
+        return {"flux": -part.integral(trace)}
 
 
 def solve_hodge_laplace(
@@ -128,7 +182,11 @@ def solve_hodge_laplace(
     exact: Mapping[str, FormLike] | None = None,
     boundary: Boundary = "homogeneous",
     solver: str = "auto",
+    coefficients: Mapping[str, FormLike] | None = None,
+    conditions: Entries | None = None,
+    materials: Entries | None = None,
+    probes: ArrayLike | None = None,
 ) -> Solution:
     """Solve for sigma, eta and the harmonic part of the source. Keywords are as in a case file."""
-    data = Data(source, exact, boundary)
-    return HodgeLaplace(spaces.dimension, form_degree, data).solve_on(spaces, solver)
+    data = Data(source, exact, boundary, coefficients, conditions, materials, probes)
+    return solve(HodgeLaplace(spaces.dimension, form_degree, data), spaces, solver)

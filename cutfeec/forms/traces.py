@@ -1,0 +1,98 @@
+"""The pairing of tangential traces on a surface: the integral of  tr v ^ tr psi."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import sparse
+
+from cutfeec.arrays import Floats, Indices, Sparse
+from cutfeec.forms.data import GivenForm
+from cutfeec.forms.exterior import hodge_star, wedge_signs
+from cutfeec.forms.polynomials import PolynomialForms
+from cutfeec.forms.space import Space
+from cutfeec.geometry.domain import CutDomain, Patches
+from cutfeec.geometry.quadrature import Batch, boundary_batches, map_batches
+from cutfeec.geometry.rules import monomials
+
+
+@dataclass(frozen=True, eq=False)
+class Multipliers:
+    """A `space` of (n-k-1)-forms on some ascending `cells` of a domain, to test k-forms' traces."""
+
+    domain: CutDomain
+    cells: Indices
+    space: Space
+
+    def pairing(self, forms: Space, patches: Patches, across: Indices | None = None) -> Sparse:
+        """(multipliers, forms). With the cells `across` the patches, v is the forms' jump."""
+        basis, tests = forms.element.basis, self.space.element.basis
+
+        def local(batch: Batch) -> list[tuple[Floats, Indices, Indices]]:
+            own = np.searchsorted(self.cells, batch.cells)
+            psi = _basis_values(self.space, tests, own, batch.barycentric)
+            wedged = np.einsum("mabq,mfbq->mfaq", self._kernel(batch), psi)
+            sides = [(1, batch.cells, batch.barycentric)]
+            if across is not None:
+                cells = across[batch.patches]
+                points = self.domain.mesh.barycentric(cells, batch.points.transpose(1, 2, 0))
+                sides.append((-1, cells, points.transpose(0, 2, 1)))
+            result = []
+            for sign, cells, barycentric in sides:
+                values = _basis_values(forms, basis, cells, barycentric)
+                blocks = _flat(wedged) @ _flat(values).transpose(0, 2, 1)
+                starts = np.flatnonzero(np.diff(own, prepend=-1) | np.diff(cells, prepend=-1))
+                rows, columns = (
+                    self.space.dofs(tests, own[starts]),
+                    forms.dofs(basis, cells[starts]),
+                )
+                result.append((sign * np.add.reduceat(blocks, starts), rows, columns))
+            return result
+
+        batches = boundary_batches(self.domain, basis.degree + tests.degree, patches)
+        parts = [part for parts in map_batches(local, batches) for part in parts]
+        blocks, rows, columns = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+        places = [
+            np.broadcast_to(a, blocks.shape).ravel() for a in (rows[..., None], columns[:, None])
+        ]
+        return sparse.csr_array((blocks.ravel(), tuple(places)), (self.space.size, forms.size))
+
+    def load(self, form: GivenForm, patches: Patches) -> Floats:
+        """(multipliers,), with a given form as v."""
+        tests = self.space.element.basis
+
+        def local(batch: Batch) -> tuple[Indices, Floats]:
+            own = np.searchsorted(self.cells, batch.cells)
+            values = form(batch.points, self.domain.material_of(batch.cells))
+            weighted = np.einsum("mabq,amq->bmq", self._kernel(batch), values)
+            return self.space.dofs(tests, own), self.space.tested(
+                tests, weighted, own, batch.barycentric
+            )
+
+        result, degree = np.zeros(self.space.size), max(2 * tests.degree, tests.degree + 3)
+        for dofs, sums in map_batches(local, boundary_batches(self.domain, degree, patches)):
+            np.add.at(result, dofs.ravel(), sums.ravel())
+        return result
+
+    def _kernel(self, batch: Batch) -> Floats:
+        """(m, components of v, components of psi, Q), with the weights."""
+        assert batch.normals is not None
+        n = self.domain.dimension
+        signs = wedge_pairing(n, n - 1 - self.space.form_degree)
+        return np.einsum("iab,imq->mabq", signs, batch.normals * batch.weights)
+
+
+@cache
+def wedge_pairing(n: int, k: int) -> Floats:
+    """E (n, C_k, C_(n-k-1)) with  dx_i ^ dx_I ^ dx_J = E[i, I, J] vol."""
+    return wedge_signs(n, k) @ hodge_star(n, k + 1)
+
+
+def _basis_values(space: Space, forms: PolynomialForms, cells: Indices, points: Floats) -> Floats:
+    """Cartesian components (m, forms, C, Q) at barycentric points (m, n+1, Q)."""
+    cartesian = forms.coefficients @ space.frames(forms, cells)[:, None]
+    return cartesian.transpose(0, 1, 3, 2) @ monomials(points, forms.degree)[:, None]
+
+
+def _flat(values: Floats) -> Floats:
+    return values.reshape(*values.shape[:2], -1)

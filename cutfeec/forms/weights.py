@@ -1,0 +1,41 @@
+"""Positive coefficients on the product of forms."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cutfeec.arrays import Floats
+from cutfeec.errors import InputError, format_point
+from cutfeec.forms.data import GivenForm
+from cutfeec.geometry.domain import CutDomain
+
+
+@dataclass(frozen=True, eq=False)
+class Weight:
+    """A coefficient, with its value (cells,) somewhere in each cell's physical part."""
+
+    form: GivenForm
+    cells: Floats
+
+    @property
+    def varying(self) -> GivenForm | None:
+        """The coefficient, unless it is constant in each material."""
+        return None if self.form.is_constant else self.form
+
+
+def weight_on(domain: CutDomain, form: GivenForm) -> Weight:
+    mesh, patches = domain.mesh, domain.interface
+    barycentric = np.full(mesh.cells.shape, 1 / mesh.cells.shape[1])
+    barycentric[patches.owner] = patches.corners.mean(axis=1)
+    points = np.einsum("mv,mvi->im", barycentric, mesh.points[mesh.sorted_cells])[:, :, None]
+    values = form(points, domain.material_of(np.arange(len(mesh.cells))))
+    require_positive(form, values[0], points)
+    return Weight(form, values[0, :, 0])
+
+
+def require_positive(form: GivenForm, values: Floats, points: Floats) -> None:
+    if (wrong := values <= 0).any():
+        raise InputError(
+            f"{form.key}: a coefficient must be positive, but it is {values[wrong][0]:.6g} at "
+            f"{format_point(points[:, wrong][:, 0])}."
+        )

@@ -1,0 +1,158 @@
+"""Boundary conditions: their types, and the parts of the boundary that have them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cutfeec.errors import InputError, require_choice, suggestion
+from cutfeec.forms.data import GivenForm
+from cutfeec.forms.loads import normal_trace
+from cutfeec.geometry import parts
+from cutfeec.geometry.domain import CutDomain, Patches, rows_of
+from cutfeec.geometry.quadrature import boundary_batches, boundary_measure
+from cutfeec.geometry.trees import Tree
+from cutfeec.problems.data import Data, Reader, named_entries
+
+if TYPE_CHECKING:
+    from cutfeec.problems.equation import Equation
+
+NATURAL = "natural"
+_SAMPLED_PATCHES = 500
+
+
+@dataclass(frozen=True)
+class ConditionType:
+    """The fields whose `tangential` traces are held, and those whose `normal` traces are loads."""
+
+    tangential: tuple[str, ...] = ()
+    normal: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Condition:
+    """`key` names it in messages. With no `name`, it is the one for the rest of the boundary."""
+
+    key: str
+    name: str | None
+    where: Tree | None
+    type: ConditionType
+    data: dict[str, GivenForm]
+    is_exact: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    condition: Condition
+    patches: Patches
+
+
+def read_conditions(equation: Equation, data: Data, reader: Reader) -> list[Condition]:
+    """The named conditions, and last the natural one of `boundary`."""
+    types, result = equation.condition_types(), []
+    known = ["where", "surface", "type", "data"]
+    for name, entry in named_entries("conditions", data.conditions, known).items():
+        key = f"conditions.{name}"
+        if entry.get("type") is None:
+            raise InputError(f"{key}.type: this key is required. Choose from: {', '.join(types)}.")
+        require_choice(f"{key}.type", entry["type"], types)
+        kind, given = types[entry["type"]], entry.get("data") or "homogeneous"
+        forms = _data(equation, reader, f"{key}.data", given, kind)
+        result.append(Condition(key, name, reader.shape(key, entry), kind, forms, given == "exact"))
+    forms = _data(equation, reader, "boundary", data.boundary, types[NATURAL])
+    return [
+        *result,
+        Condition("boundary", None, None, types[NATURAL], forms, data.boundary == "exact"),
+    ]
+
+
+def _data(
+    equation: Equation, reader: Reader, key: str, given: Any, kind: ConditionType
+) -> dict[str, GivenForm]:
+    degrees, exact = equation.field_degrees(), equation.medium.exact
+    names = [name for name in (*kind.tangential, *kind.normal) if name in degrees]
+    if given == "homogeneous":
+        return {}
+    if given == "exact":
+        if missing := [name for name in names if name not in exact]:
+            wanted = missing[0] if missing[0] in equation.exact_names else equation.main_field
+            raise InputError(f"{key}: 'exact' needs exact.{wanted}.")
+        return {name: exact[name] for name in names}
+    if isinstance(given, str):
+        hint = suggestion(given, ["homogeneous", "exact"])
+        raise InputError(f"{key}: '{given}' is not known. {hint}")
+    return reader.forms(key, given, {name: degrees[name] for name in names})
+
+
+def find_parts(domain: CutDomain, conditions: list[Condition]) -> list[Part]:
+    """The first condition that holds at a point has it. The last may be left with nothing."""
+    rest, result = domain.boundary, []
+    for condition in conditions:
+        if condition.where is None:
+            own, rest = rest, rows_of(rest, [])
+        else:
+            own, rest = parts.split(domain, rest, condition.where, f"{condition.key}.where")
+        unit = domain.mesh.volumes.min() ** (1 - 1 / domain.dimension) if condition.name else 0
+        if condition.name and not boundary_measure(domain, own) > 1e-10 * unit:
+            raise InputError(
+                f"{condition.key}: it selects no part of the boundary. `where` must be negative "
+                "there, not zero, and earlier conditions come first."
+            )
+        result.append(Part(condition, own))
+    return result
+
+
+def ignored_data_warnings(
+    domain: CutDomain, found: list[Part], types: Mapping[str, ConditionType]
+) -> list[str]:
+    """For given data that are not zero on their part, though the trace that is imposed is."""
+    warnings = []
+    for part in found:
+        condition, kind = part.condition, part.condition.type
+        if condition.is_exact:
+            continue
+        for name, form in condition.data.items():
+            if not len(part.patches.owner):
+                warnings.append(f"{form.key} has no effect: the conditions cover the boundary.")
+            elif (name in kind.normal) != (name in kind.tangential) and _is_unseen(
+                domain, part.patches, form, name in kind.normal
+            ):
+                warnings.append(_unseen_message(form, name, name in kind.normal, types))
+    return warnings
+
+
+def _is_unseen(domain: CutDomain, patches: Patches, form: GivenForm, is_normal: bool) -> bool:
+    sampled = rows_of(
+        patches, np.arange(0, len(patches.owner), len(patches.owner) // _SAMPLED_PATCHES + 1)
+    )
+    whole = normal = 0.0
+    for batch in (make() for make in boundary_batches(domain, 1, sampled)):
+        values, weights = form(batch.points, domain.material_of(batch.cells)), np.abs(batch.weights)
+        whole += float((values**2 * weights).sum())
+        if form.degree:
+            normal += float((normal_trace(form.degree, values, batch) ** 2 * weights).sum())
+    return whole > 0 and (normal if is_normal else whole - normal) < 1e-8 * whole
+
+
+def _unseen_message(
+    form: GivenForm, name: str, is_normal: bool, types: Mapping[str, ConditionType]
+) -> str:
+    others = [
+        word for word, t in types.items() if name in (t.tangential if is_normal else t.normal)
+    ]
+    seen, unseen = ("normal", "tangential")[:: 1 if is_normal else -1]
+    message = f"{form.key} has no effect: only its {seen} trace is imposed, and that is zero."
+    if not others:
+        return message
+    what = (
+        "its values (Dirichlet data)"
+        if form.degree in (0, form.dimension)
+        else f"its {unseen} trace"
+    )
+    return (
+        f"{message} To impose {what}, write "
+        f"`conditions: [{{name: wall, type: {others[0]}, data: {{{name}: ...}}}}]`."
+    )

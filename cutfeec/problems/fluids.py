@@ -1,0 +1,135 @@
+"""The balance of an incompressible flow, and what it exerts on a part of the boundary."""
+
+from collections.abc import Callable
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from cutfeec.arrays import Floats, Indices
+from cutfeec.errors import InputError
+from cutfeec.expressions.derivatives import ZERO
+from cutfeec.expressions.graph import coordinate
+from cutfeec.forms.assembly import assemble
+from cutfeec.forms.complex import GhostComplex
+from cutfeec.forms.data import GivenForm, constant_form, symbolic_form
+from cutfeec.forms.element import element
+from cutfeec.forms.exterior import proxy_matrix
+from cutfeec.forms.field import Field
+from cutfeec.forms.loads import tested
+from cutfeec.forms.physical import whole_cell_products
+from cutfeec.forms.space import Space
+from cutfeec.geometry.layers import layer_cells, uncut
+from cutfeec.geometry.quadrature import Batch, volume_batches
+from cutfeec.linalg.direct import Factorisation
+from cutfeec.problems.answers import PartReadings
+from cutfeec.problems.conditions import Part
+
+# Shares of the gross flux. The geometry's own error can leave a small net flux, but not a large.
+_VISIBLE_IMBALANCE = 0.01
+_HOPELESS_IMBALANCE = 0.25
+
+
+def viscosity_of(spaces: GhostComplex) -> float:
+    return float(spaces.weights[2].cells[0]) if spaces.weights else 1.0
+
+
+def flux_balance(spaces: GhostComplex, flux: Floats, parts: list[Part]) -> list[str]:
+    """Check the given normal velocity, on the bodies that no pressure condition opens."""
+    bodies = spaces.cocycles(0)
+    for part in parts:
+        if "p" in part.condition.type.tangential:
+            bodies = bodies[:, ~bodies[spaces.domain.mesh.cells[part.patches.owner, 0]].any(axis=0)]
+    net, gross = np.abs(bodies.T @ flux), np.abs(bodies).T @ np.abs(flux)
+    speeds = [_given_speed(spaces, part) for part in parts if "u" in part.condition.type.tangential]
+    scale = max(gross.max(initial=0), sum(speeds))  # a sliding wall has no normal flux to compare
+    if (net <= _VISIBLE_IMBALANCE * scale).all():
+        return []
+    fault = (
+        f"The boundary velocity has a net flux of {net.max():.3g}, which no incompressible flow "
+        "has."
+    )
+    if len(parts) > 1 and net.max() > _HOPELESS_IMBALANCE * scale:
+        raise InputError(
+            f"conditions: the data cannot balance. {fault} Add an outlet of `type: pressure`, or "
+            "give an outflow that equals the inflow."
+        )
+    return [f"{fault} It was balanced by a uniform divergence."]
+
+
+def _given_speed(spaces: GhostComplex, part: Part) -> float:
+    """The integral of the given |u| over the part."""
+    if (u := part.condition.data.get("u")) is None:
+        return 0.0
+    readings = PartReadings(spaces, part, {}, {}, {})
+    return readings.integral(lambda batch: np.linalg.norm(u(batch.points), axis=0))
+
+
+def force_and_torque(part: PartReadings) -> dict[str, Any]:
+    """Minus the traction  -p n + nu (n . curl u) + 2 nu (grad u' n - n div u),  on rigid motions.
+
+    The last term has only derivatives along the boundary, so given velocities determine it.
+    """
+    n, viscosity = part.spaces.dimension, viscosity_of(part.spaces)
+    gradient = _velocity_gradient(part)
+
+    def work(motion: GivenForm) -> float:
+        def integrand(batch: Batch) -> Floats:
+            assert batch.normals is not None
+            pressure = part.fields["p"].values(batch.cells, batch.barycentric)
+            slopes = gradient(batch)  # [j, i] is the derivative of u_j along axis i
+            along = np.einsum("jimq,jmq->imq", slopes, batch.normals) - batch.normals * np.trace(
+                slopes
+            )
+            return ((pressure * batch.normals - 2 * viscosity * along) * motion(batch.points)).sum(
+                axis=0
+            )
+
+        return part.integral(integrand) - part.reaction("u", "curl_u", motion)
+
+    torque = proxy_matrix(n, 2) @ [work(_rotation(n, *axes)) for axes in combinations(range(n), 2)]
+    force = [work(constant_form(direction, n, 1)) for direction in np.eye(n).tolist()]
+    return {"force": force, "torque": float(torque[0]) if n == 2 else torque.tolist()}
+
+
+def _rotation(n: int, first: int, second: int) -> GivenForm:
+    components = [ZERO] * n
+    components[first], components[second] = -coordinate(second), coordinate(first)
+    return symbolic_form(components, n, 1, "")
+
+
+def _velocity_gradient(part: PartReadings) -> Callable[[Batch], Floats]:
+    """(n, n, m, Q), of a velocity that is right on the part."""
+    condition, n = part.part.condition, part.spaces.dimension
+    if {"u"} <= set(condition.type.tangential) & set(condition.type.normal):
+        given = condition.data.get("u") or constant_form([0] * n, n, 1)
+        if given.expressions is not None:
+            slopes = [symbolic_form([e], n, 0, given.key).d() for e in given.expressions]
+            return lambda batch: np.array([slope(batch.points) for slope in slopes])
+    cells = layer_cells(part.spaces.domain, part.part.patches)
+    fields = [component.d() for component in _continuous(part.fields["u"], cells)]
+
+    def gradient(batch: Batch) -> Floats:
+        own = np.searchsorted(cells, batch.cells)
+        return np.array([field.values(own, batch.barycentric) for field in fields])
+
+    return gradient
+
+
+def _continuous(velocity: Field, cells: Indices) -> list[Field]:
+    """Each component's projection on the 0-forms of these cells, since an edge element's own
+    gradient is incomplete."""
+    layer, order = uncut(velocity.space.domain, cells), velocity.space.element.order
+    space = Space(layer, element(layer.dimension, 0, order, order))
+    products = whole_cell_products(space, space.element.basis, np.arange(len(cells)))
+    factors = Factorisation(assemble([products], space.size))
+
+    def projection(axis: int) -> Field:
+        def component(batch: Batch) -> Floats:
+            return velocity.values(cells[batch.cells], batch.barycentric)[axis, None]
+
+        return Field(
+            space, factors.solve(tested(space, component, volume_batches(layer, 2 * order)))
+        )
+
+    return [projection(axis) for axis in range(layer.dimension)]

@@ -1,0 +1,73 @@
+"""The harmonic forms of mixed conditions, counted on the mesh."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from cutfeec.arrays import Mask
+from cutfeec.forms.complex import GhostComplex
+from cutfeec.forms.relative import RelativeComplex
+from cutfeec.geometry.domain import joined_patches, rows_of
+from cutfeec.geometry.layers import carrier
+from cutfeec.mesh.cohomology import Cohomology
+from cutfeec.problems.conditions import Part
+from cutfeec.problems.terms import Unknown
+
+
+class Topology:
+    """`relative` is the complex relative to the parts that hold every field.
+
+    A part that holds only some, as a no-slip wall does, also gives the normal trace of those. No
+    harmonic form of their degree survives in its body. `kept[k]` marks those that are left.
+    """
+
+    def __init__(
+        self,
+        whole: GhostComplex,
+        divided: GhostComplex,
+        unknowns: Mapping[str, Unknown],
+        parts: list[Part],
+    ) -> None:
+        self._whole, self._divided = whole, divided
+        fields = {name: u.degree for name, u in unknowns.items() if not u.is_harmonic}
+        held = [part for part in parts if fields.keys() <= set(part.condition.type.tangential)]
+        self._others = [part for part in parts if part not in held]
+        self.relative = RelativeComplex(whole, divided, self._carrier(held))
+        self.kept: dict[int, Mask] = {}
+        for k in (u.degree for u in unknowns.values() if u.is_harmonic):
+            walls = [p for p in self._others if k in map(fields.get, p.condition.type.tangential)]
+            self.kept[k] = ~self._in_bodies_of(k, walls)
+        self._is_mixed = bool(held) and not any(p.condition.type.tangential for p in self._others)
+
+    def warnings(self, k: int) -> list[str]:
+        """By Lefschetz duality, the other parts give the same number of harmonic forms."""
+        if not self._is_mixed or self._whole.domain.betti != self._whole.domain.physical_betti:
+            return []
+        dual = Cohomology(self._whole.domain.complex, relative_to=self._carrier(self._others))
+        counts = len(self.kept[k]), dual.degree(self._whole.dimension - k).cocycles.shape[1]
+        if counts[0] == counts[1]:
+            return []
+        return [
+            f"The mesh is too coarse to tell the parts of the boundary apart: the essential ones "
+            f"leave {counts[0]} harmonic form(s), and the natural ones {counts[1]}. The first "
+            "number is used. Use a finer mesh, with some cells across every wall and part."
+        ]
+
+    def _carrier(self, parts: Iterable[Part]) -> list[Mask]:
+        """In the whole domain's complex."""
+        domain = self._divided.domain
+        patches = joined_patches([rows_of(domain.interface, []), *(part.patches for part in parts)])
+        if domain.materials is not None:
+            patches = replace(patches, owner=domain.materials.whole_cell[patches.owner])
+            patches = rows_of(patches, patches.owner >= 0)
+        return carrier(self._whole.domain, patches)
+
+    def _in_bodies_of(self, k: int, parts: list[Part]) -> Mask:
+        """For each relative cocycle, whether it lies in a body that has one of these parts."""
+        cocycles, domain = self.relative.cohomology.degree(k).cocycles, self._whole.domain
+        if not parts or not cocycles.shape[1]:
+            return np.zeros(cocycles.shape[1], dtype=bool)
+        bodies = domain.cohomology.degree(0).cocycles
+        in_body = bodies @ (bodies.T @ self._carrier(parts)[0].astype(float))
+        return abs(cocycles).T @ in_body[domain.complex.vertices(k)[:, 0]] > 0
