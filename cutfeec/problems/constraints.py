@@ -10,6 +10,7 @@ At an interface, T acts on the jump of v. The sign is opposite to that of v's ow
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from math import factorial
 
 import numpy as np
 
@@ -25,9 +26,9 @@ from cutfeec.forms.physical import whole_cell_products
 from cutfeec.forms.space import Space
 from cutfeec.forms.traces import Multipliers
 from cutfeec.forms.weights import Weight
-from cutfeec.geometry.domain import Patches, joined_patches, rows_of
+from cutfeec.geometry.domain import CutDomain, Patches, joined_patches, rows_of
 from cutfeec.geometry.layers import layer_cells, uncut
-from cutfeec.geometry.quadrature import Batch, volume_batches
+from cutfeec.geometry.quadrature import Batch, boundary_measure, volume_batches
 from cutfeec.geometry.stabilisation import Stabilisation
 from cutfeec.problems.conditions import Part
 from cutfeec.problems.terms import Unknown
@@ -130,7 +131,9 @@ def _constraint(
     multipliers, basis = Multipliers(spaces.domain, cells, space), space.element.basis
     factors = _compliance(spaces, unknown, patches, across, cells)
     facets = np.flatnonzero(layer.complex.facet_to_cells[:, 1] >= 0)
-    settings = Stabilisation("all", mu=_STRENGTH**order, weights="taylor")
+    settings = Stabilisation(
+        "all", mu=_strength(spaces, name, order, layer, parts), weights="taylor"
+    )
     penalty = assemble(penalty_products(space, basis, facets, settings, factors), space.size)
     products = whole_cell_products(space, basis, np.arange(len(cells)))
     mass = assemble([replace(products, scale=factors)], space.size)
@@ -148,6 +151,19 @@ def _constraint(
         cells=cells if across is None else np.union1d(cells, across),
         parts=parts,
     )
+
+
+def _strength(
+    spaces: GhostComplex, name: str, order: int, layer: CutDomain, parts: list[Part]
+) -> float:
+    """The mu of S. On a wall that gives the normal trace too, no gradient can absorb the
+    interpolation error of the tangential one, and a fixed mu would cost half an order. So there
+    it is the domain's thickness in cells."""
+    if not any(name in part.condition.type.normal for part in parts):
+        return _STRENGTH**order
+    domain, n = spaces.domain, spaces.dimension
+    thickness = n * domain.volume / boundary_measure(domain)
+    return max(1.0, thickness / (factorial(n) * layer.mesh.volumes.mean()) ** (1 / n))
 
 
 def _compliance(
