@@ -3,12 +3,12 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
-from math import factorial
+from math import comb, factorial
 
 import numpy as np
 from scipy import sparse
 
-from cutfeec.arrays import INDEX, Floats, Mask, Sparse
+from cutfeec.arrays import INDEX, Floats, Mask, Sparse, chunks
 from cutfeec.errors import InputError
 from cutfeec.forms.assembly import LocalMatrices, assemble
 from cutfeec.forms.data import GivenForm
@@ -26,6 +26,7 @@ from cutfeec.limits import require_memory
 from cutfeec.mesh.cohomology import Cohomology
 
 _SENSITIVE_DEGREE = 3
+UNASSEMBLED_ENTRIES = 2_000_000  # a job with more will need compiled code for its solver anyway
 
 
 class GhostComplex:
@@ -51,6 +52,7 @@ class GhostComplex:
         )
         self.stabilised = stabilised_facets(domain, stabilisation)
         self.matrices: dict[str, Sparse] = {}
+        self._operators: dict[str, Sparse] = {}
         self._spaces = [
             Space(domain, element(n, k, orders[k], orders[max(k - 1, 0)])) for k in range(n + 1)
         ]
@@ -102,6 +104,20 @@ class GhostComplex:
         space = self.space(k)
         return self._kept(f"mass{k}", lambda: self._ghost(space, space.element.basis, space.size))
 
+    def mass_operator(self, k: int) -> Sparse:
+        """Multiplies, and has a `diagonal()`, like `mass(k)`, which it does not form if large."""
+        space, forms = self.space(k), self.space(k).element.basis
+        return self._operator(
+            f"mass{k}",
+            space,
+            forms,
+            lambda: self._physical(space, forms) + self._penalty(space, forms),
+        )
+
+    def penalty_times(self, k: int, vectors: Floats) -> Floats:
+        space, forms = self.space(k), self.space(k).element.basis
+        return self._summed(space, forms, self._penalty(space, forms)) @ vectors
+
     def physical_mass(self, k: int) -> Sparse:
         """The L2 product over the physical domain."""
         space = self.space(k)
@@ -128,7 +144,7 @@ class GhostComplex:
     def mass_times(self, k: int, vector: Floats) -> Floats:
         """mass(k) @ vector, with less round-off at high order."""
         if self.orders[max(k - 1, 0)] < _SENSITIVE_DEGREE:
-            return self.mass(k) @ vector
+            return self.mass_operator(k) @ vector
         return self._factored_times(f"mass{k}", self.space(k), self.space(k).element.basis, vector)
 
     def stiffness_times(self, k: int, vector: Floats) -> Floats:
@@ -191,23 +207,46 @@ class GhostComplex:
         faces, points = self.domain.complex.vertices(k), self.domain.mesh.points
         starts = np.arange(0, faces.size + 1, k + 1, dtype=INDEX)
         summing = sparse.csr_array(
-            (np.ones(faces.size), faces.ravel(), starts), (len(faces), len(points))
+            (np.ones(faces.size, dtype=bool), faces.ravel(), starts), (len(faces), len(points))
         )
-        edges = points[faces[:, 1:]] - points[faces[:, :1]]
-        return summing, compound(edges, k)[:, 0] / factorial(k + 1)
+        weights = np.empty((len(faces), comb(self.dimension, k)))
+        for part in chunks(len(faces), budget=1 << 15):
+            corners = np.take(points, faces[part], axis=0)
+            weights[part] = compound(corners[:, 1:] - corners[:, :1], k)[:, 0] / factorial(k + 1)
+        return summing, weights
 
     def _kept(self, name: str, build: Callable[[], Sparse]) -> Sparse:
         if name not in self.matrices:
             self.matrices[name] = build()
         return self.matrices[name]
 
+    def _operator(
+        self,
+        name: str,
+        space: Space,
+        forms: PolynomialForms,
+        groups: Callable[[], list[LocalMatrices]],
+    ) -> Sparse:
+        if name not in self.matrices and name not in self._operators:
+            total = self._summed(space, forms, groups())
+            (self.matrices if sparse.issparse(total) else self._operators)[name] = total
+        return self.matrices[name] if name in self.matrices else self._operators[name]
+
+    def _summed(self, space: Space, forms: PolynomialForms, groups: list[LocalMatrices]) -> Sparse:
+        mesh = self.domain.mesh
+        if mesh.cell_to_shape is None or len(mesh.cells) * len(forms) ** 2 <= UNASSEMBLED_ENTRIES:
+            return assemble(groups, space.size)
+        from cutfeec.forms.unassembled import Unassembled
+
+        return Unassembled(groups, space.size)
+
     def _factored_times(
         self, name: str, space: Space, forms: PolynomialForms, vector: Floats
     ) -> Floats:
         """The penalty J' J on high derivatives dwarfs the physical part, and the round-off in its
         entries hides smooth errors. J' (J v) has its round-off only where the penalty acts."""
-        physical = self._kept(
-            f"{name}_physical", lambda: assemble(self._physical(space, forms), space.size)
+        physical = self._operator(
+            f"{name}_physical", space, forms, lambda: self._physical(space, forms)
         )
         jumps = self._kept(
             f"{name}_jumps",

@@ -53,6 +53,9 @@ class RelativeComplex(GhostComplex):
             self._divided.space(k),
         )
 
+    def mass_operator(self, k: int) -> Sparse:
+        return self.mass(k)
+
     def mass_times(self, k: int, vector: Floats) -> Floats:
         return self.mass(k) @ vector
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy import uintp
-from scipy import sparse
 
 from cutfeec.arrays import Floats, Indices, Sparse
 from cutfeec.compiled import kernel
@@ -14,16 +13,15 @@ from cutfeec.runtime import in_parallel
 def through_nodal_forms(summing: Sparse, weights: Floats, nodal: Preconditioner) -> Preconditioner:
     """P B P', where P v = (summing @ v * weights).sum(1), and B treats three components at once.
 
-    The entries of `summing` are 1, or 0 at the vertices where the forms are held at zero.
+    The entries of `summing` are true, but false at the vertices where the forms are held at zero.
     """
     count, vertices = summing.shape
     corners = summing.indices.reshape(count, -1)
-    around = sparse.csr_array(
-        (summing.data != 0, summing.indices, summing.indptr), summing.shape
-    ).tocsc()
+    around = summing.tocsc()
     starts, faces = around.indptr, around.indices
     held = np.flatnonzero(~around.data[starts[:-1]])
-    padded = np.pad(weights, ((0, 0), (0, -weights.shape[1] % 3)))
+    missing = -weights.shape[1] % 3
+    padded = np.pad(weights, ((0, 0), (0, missing))) if missing else weights
     triples = [np.ascontiguousarray(part) for part in np.hsplit(padded, padded.shape[1] // 3)]
     by_face, by_vertex = even_parts(count, corners.size), even_parts(vertices, corners.size)
 

@@ -12,10 +12,11 @@ from cutfeec.arrays import Floats, Sparse
 from cutfeec.errors import SolveError
 from cutfeec.forms.complex import GhostComplex
 from cutfeec.linalg.direct import Factorisation
-from cutfeec.runtime import log
+from cutfeec.runtime import in_parallel, log
 
 if TYPE_CHECKING:
     from cutfeec.linalg.multigrid import Multigrid
+    from cutfeec.linalg.stiffness import StiffnessSolver
 
 TOLERANCE = 1e-9
 ROUND_OFF = 3e-15
@@ -37,6 +38,7 @@ class Splitting:
         self.complex, self.direct = complex_, direct
         self.iterations: dict[int, list[int]] = {}
         self._solvers: dict[int, Callable[[Floats, float], Floats]] = {}
+        self._multigrid_solvers: dict[int, StiffnessSolver] = {}
         self._harmonic: dict[int, tuple[Floats, Floats]] = {}
 
     def potential(self, k: int, functional: Floats, tolerance: float) -> Floats:
@@ -47,6 +49,24 @@ class Splitting:
                 self._solvers[k] = self._factorised(k) if self.direct else self._iterative(k)
             leading = self.complex.leading_size(k)
             result[:leading] = self._solvers[k](functional[:leading], tolerance)
+        return result
+
+    def potentials(self, k: int, functionals: Floats, rough: bool = False) -> Floats:
+        """`potential` for each row, to round-off. If `rough`, one multigrid cycle will do."""
+        if self.direct:
+            return self.potential(k, functionals.T, 0).T
+        solver, leading = self._multigrid_solver(k), self.complex.leading_size(k)
+        result = np.zeros_like(functionals)
+
+        def solve(row: int) -> None:
+            own = functionals[row, :leading]
+            result[row, :leading] = (
+                solver.precondition(own)
+                if rough
+                else solver.solve(own, 1e-11 * float(norm(own)))[0]
+            )
+
+        in_parallel(solve, range(len(functionals)))
         return result
 
     def harmonic(self, k: int) -> tuple[Floats, Floats]:
@@ -160,14 +180,16 @@ class Splitting:
 
         return Multigrid(self.complex)
 
-    def _iterative(self, k: int) -> Callable[[Floats, float], Floats]:
-        leading = self.complex.leading_size(k)
-        stiffness = _corner(self.complex.stiffness(k), leading)
-        solver = self._multigrid.solver(k, stiffness)
+    def _multigrid_solver(self, k: int) -> "StiffnessSolver":
+        if k not in self._multigrid_solvers:
+            stiffness = _corner(self.complex.stiffness(k), self.complex.leading_size(k))
+            self._multigrid_solvers[k] = self._multigrid.solver(k, stiffness)
+        return self._multigrid_solvers[k]
 
+    def _iterative(self, k: int) -> Callable[[Floats, float], Floats]:
         def solve(functional: Floats, tolerance: float) -> Floats:
-            result, steps = solver.solve(functional, tolerance)
-            log.info("solved for %d unknowns of degree %d in %d iterations", leading, k, steps)
+            result, steps = self._multigrid_solver(k).solve(functional, tolerance)
+            log.info("solved for %d unknowns of degree %d in %d iterations", len(result), k, steps)
             self.iterations.setdefault(k, []).append(steps)
             return result
 

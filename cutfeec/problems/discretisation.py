@@ -81,13 +81,13 @@ class Discretisation(GhostComplex):
                 self.domain, self.orders, replace(self.stabilisation, facets="none")
             )
             return Span(basis, basis.T @ (plain.physical_mass(k) @ basis))
-        in_penalty = basis.T @ (self.penalty(k) @ basis) if basis.shape[1] else 0
+        in_penalty = basis.T @ self.penalty_times(k, basis) if basis.shape[1] else 0
         return Span(basis, np.eye(basis.shape[1]) - in_penalty)
 
     def build_matrices(self, k: int) -> None:
         """Those that the splitting asks for in a problem for k-forms."""
         for degree in range(k, max(k - 2, -1), -1):
-            self.mass(degree)
+            self.mass_operator(degree)
         for degree in range(k, max(k - 3, -1), -1):
             self.stiffness(degree)
 

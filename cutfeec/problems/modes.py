@@ -7,6 +7,8 @@ import numpy as np
 from cutfeec.arrays import Floats, Indices
 from cutfeec.forms.complex import GhostComplex
 from cutfeec.linalg.eigen import lowest_eigenpairs
+from cutfeec.linalg.lobpcg import lowest_coexact
+from cutfeec.linalg.splitting import Splitting
 from cutfeec.linalg.systems import System
 
 MULTIPLE = 1e-5  # the relative gap below which the eigensolver may mix two eigenforms
@@ -17,7 +19,8 @@ class Modes:
     """Ascending `values` (m,) with orthonormal `forms` (size, m), and the worst `residual`.
 
     The derivatives of the `potentials` (size below, m) are the forms' exact parts. They, and
-    the `multipliers` by name, belong to the forms divided by their eigenvalues.
+    the `multipliers` by name, belong to the forms divided by their eigenvalues. The first `pure`
+    are sure to be of their kind; the rest may share an eigenvalue with modes beyond the last.
     """
 
     values: Floats
@@ -25,13 +28,14 @@ class Modes:
     potentials: Floats
     multipliers: dict[str, Floats]
     kinds: list[str]
+    pure: int
     residual: float
 
 
 def lowest_modes(
     spaces: GhostComplex, k: int, system: System, harmonic: Floats, count: int
 ) -> Modes:
-    """If the last eigenvalue has copies beyond `count`, its forms may be of mixed kind."""
+    """By Lanczos, for any system."""
     mass, forms = spaces.mass(k), harmonic[:, :count]
     values = np.zeros(forms.shape[1])
     if count > len(values):
@@ -57,7 +61,35 @@ def lowest_modes(
         for columns in (forms, potentials, *others.values()):
             columns[:, group] = columns[:, group] @ rotation
     kinds = np.where(values == 0, "harmonic", np.where(exact_share > 0.5, "exact", "coexact"))
-    return Modes(values, forms, potentials, others, kinds.tolist(), max(size for _, size in solved))
+    pure = int((values <= values[-1] * (1 - MULTIPLE)).sum())
+    residual = max(size for _, size in solved)
+    return Modes(values, forms, potentials, others, kinds.tolist(), pure, residual)
+
+
+def split_modes(own: Splitting, below: Splitting, k: int, count: int) -> Modes:
+    """With no constraints, the exact modes are the derivatives of the coexact ones a degree lower.
+
+    `own` preconditions the highest degree that has a stiffness, and `below` solves the others.
+    """
+    spaces, top = own.complex, min(k, own.complex.dimension - 1)
+    forms = below.harmonic(k)[0][:, :count]
+    zeros, residual = forms.shape[1], 0.0
+    values, kinds = np.zeros(zeros), ["harmonic"] * zeros
+    potentials = np.zeros((spaces.size(k - 1) if k else 0, zeros))
+    for degree in range(max(k - 1, 0), top + 1) if count > zeros else ():
+        found, vectors, error = lowest_coexact(
+            own if degree == top else below, below, degree, count - zeros, values[zeros:]
+        )
+        sigma = np.zeros((len(potentials), len(found)))
+        if degree < k:
+            sigma = vectors / np.sqrt(found)
+            vectors = spaces.derivative(degree) @ sigma
+        values, forms = np.r_[values, found], np.hstack([forms, vectors])
+        potentials, residual = np.hstack([potentials, sigma]), max(residual, error)
+        kinds += ["exact" if degree < k else "coexact"] * len(found)
+    order = np.argsort(values, kind="stable")[:count]
+    kinds = [kinds[i] for i in order]
+    return Modes(values[order], forms[:, order], potentials[:, order], {}, kinds, count, residual)
 
 
 def _multiples(values: Floats) -> list[Indices]:

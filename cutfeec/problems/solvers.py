@@ -16,6 +16,7 @@ _DIRECT_LIMIT = {1: np.inf, 2: 100_000, 3: 20_000, 4: 8_000}
 _HIGH_ORDER = 4
 _HIGH_ORDER_DIRECT_LIMIT = {1: np.inf, 2: 1_000_000, 3: 500_000, 4: 8_000}
 _UNSTABILISED_DIRECT_LIMIT = 300_000
+_REPEATED_DIRECT_LIMIT = 400_000  # a spectrum's many solves repay a factorisation up to here
 
 Result = TypeVar("Result")
 
@@ -28,14 +29,24 @@ def factorises(solver: str, dimension: int, size: float, order: int, stabilised:
     return size <= limit or (size <= _UNSTABILISED_DIRECT_LIMIT and not stabilised)
 
 
+def factorises_repeated(solver: str, size: int) -> bool:
+    """Whether a matrix of this size is factorised, for a spectrum's many exact solves."""
+    return solver == "direct" or (solver == "auto" and size <= _REPEATED_DIRECT_LIMIT)
+
+
+def starts_direct(spaces: GhostComplex, k: int, solver: str) -> bool:
+    """`factorises`, for a problem in k-forms."""
+    require_choice("solver", solver, SOLVERS)
+    size = max(spaces.size(j) for j in range(spaces.space(k).form_degree + 1))
+    order = spaces.orders[max(k - 2, 0)]
+    return factorises(solver, spaces.dimension, size, order, spaces.is_stabilised)
+
+
 def with_solver(
     spaces: GhostComplex, k: int, solver: str, work: Callable[[bool], Result]
 ) -> Result:
     """`work(direct)` for a problem in k-forms. `auto` tries a factorisation if multigrid fails."""
-    require_choice("solver", solver, SOLVERS)
-    size = max(spaces.size(j) for j in range(spaces.space(k).form_degree + 1))
-    order = spaces.orders[max(k - 2, 0)]
-    if factorises(solver, spaces.dimension, size, order, spaces.is_stabilised):
+    if starts_direct(spaces, k, solver):
         return work(True)
     try:
         return work(False)

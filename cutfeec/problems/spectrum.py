@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from cutfeec.arrays import Floats, Indices, Mask
-from cutfeec.errors import InputError, SolveError, require_choice, warn_all
+from cutfeec.errors import InputError, SolveError, warn_all
 from cutfeec.forms.data import FormLike
 from cutfeec.forms.field import Field
 from cutfeec.limits import MAX_EIGENVALUES
@@ -14,10 +15,13 @@ from cutfeec.problems import distortion
 from cutfeec.problems.data import Data, Entries
 from cutfeec.problems.discretisation import Discretisation
 from cutfeec.problems.equations.hodge_laplace import HodgeLaplace
-from cutfeec.problems.modes import MULTIPLE, lowest_modes
-from cutfeec.problems.posing import Posed
+from cutfeec.problems.modes import Modes, lowest_modes, split_modes
+from cutfeec.problems.posing import Posed, Prepared
+from cutfeec.problems.solvers import factorises_repeated, starts_direct
+from cutfeec.runtime import log
 
 _SPARE_MODES = 2
+_BLOCK_LIMIT = 64  # the block iteration keeps about twenty vectors a mode
 _SMOOTH_SHARE = 0.05  # a mode with less than this in the penalty has mixed with no spurious one
 
 
@@ -41,6 +45,36 @@ class Spectrum:
     harmonic_forms: int
 
 
+class _ModeFinder:
+    """By the block iteration on multigrid where that pays, else by Lanczos on the whole system."""
+
+    def __init__(self, posed: Posed, solver: str) -> None:
+        self.posed, self.solver, self.k = posed, solver, posed.equation.form_degree
+        self.by_blocks = not starts_direct(posed.spaces, self.k, solver) and not posed.constraints
+
+    @cached_property
+    def prepared(self) -> Prepared:
+        return self.posed.prepared(factorises_repeated(self.solver, self.posed.spaces.size(self.k)))
+
+    @property
+    def harmonic_forms(self) -> int:
+        if self.posed.constraints:
+            return self.prepared.harmonic[self.k].shape[1]
+        return self.posed.spaces.domain.betti[self.k]
+
+    def lowest(self, count: int) -> Modes:
+        spaces, k = self.posed.spaces, self.k
+        if self.by_blocks and count <= min(_BLOCK_LIMIT, spaces.size(k) / 100):
+            size_below = spaces.size(max(min(k, spaces.dimension - 1) - 1, 0))
+            below = spaces.splitting(factorises_repeated(self.solver, size_below))
+            try:
+                return split_modes(spaces.splitting(False), below, k, count)
+            except SolveError as error:  # as when the count ends in a crowd of spurious modes
+                log.info("%s Trying Lanczos.", error)
+                self.by_blocks = False
+        return lowest_modes(spaces, k, self.prepared.system, self.prepared.harmonic[k], count)
+
+
 def compute_spectrum(
     posed: Posed, count: int, solver: str, skip_spurious: bool = False
 ) -> Spectrum:
@@ -48,19 +82,16 @@ def compute_spectrum(
     most = min(MAX_EIGENVALUES, spaces.size(k))
     if not 1 <= count <= most:
         raise InputError(f"count: must be from 1 to the limit of {most}, not {count}.")
-    require_choice("solver", solver, ("auto", "direct", "iterative"))
-    direct = solver == "direct" or (solver == "auto" and spaces.size(k) <= 400_000)
-    prepared = posed.prepared(direct)
-    system, harmonic = prepared.system, prepared.harmonic[k]
+    finder = _ModeFinder(posed, solver)
     limit = min(most + _SPARE_MODES, spaces.size(k))
-    asked = min(count + _SPARE_MODES, limit)
+    asked = count if finder.by_blocks else min(count + _SPARE_MODES, limit)
     while True:
-        modes = lowest_modes(spaces, k, system, harmonic, asked)
+        modes = finder.lowest(asked)
         shares = distortion.penalty_shares(spaces, k, modes, posed.constraints)
         spurious, mixed = distortion.spurious_modes(modes.values, shares)
         share = np.max([np.diag(part) for part in shares], axis=0).clip(min=0)
         kept = np.flatnonzero(~(spurious & skip_spurious))[:count]
-        if asked == limit or (len(kept) == count and _is_settled(modes.values, share, kept, count)):
+        if asked == limit or (len(kept) == count and _is_settled(modes, share, kept)):
             break
         asked = min(2 * asked, limit)
     if len(kept) < count:
@@ -82,13 +113,14 @@ def compute_spectrum(
         spurious=spurious[kept],
         warnings=posed.warnings + warnings,
         unknowns=posed.unknown_count,
-        harmonic_forms=harmonic.shape[1],
+        harmonic_forms=finder.harmonic_forms,
     )
 
 
-def _is_settled(values: Floats, share: Floats, kept: Indices, count: int) -> bool:
+def _is_settled(modes: Modes, share: Floats, kept: Indices) -> bool:
     """Whether no mode beyond the computed ones can change the kinds or the flags of those kept."""
-    if values[kept[-1]] > values[-1] * (1 - MULTIPLE):
+    values, count = modes.values, len(kept)
+    if kept[-1] >= modes.pure:
         return False
     mixed = (share[kept] > _SMOOTH_SHARE) & (share[kept] < 1 - _SMOOTH_SHARE)
     near_the_end = values[kept] > values[-1] * (1 - distortion.MIXING_GAP)

@@ -63,7 +63,7 @@ class Terms:
         lengths = mode_lengths(self.spaces, k) ** unknown.lengths if unknown.lengths else np.ones(1)
         if unknown.is_harmonic:
             return np.full(self.weighted_harmonic(k).shape[1], np.median(lengths))
-        diagonal = np.abs(self.spaces.mass(k).diagonal())
+        diagonal = np.abs(self.spaces.mass_operator(k).diagonal())
         floor = 0 if self.spaces.is_stabilised else 1e-6 * np.median(diagonal)
         return lengths * (diagonal + floor) ** -0.5
 

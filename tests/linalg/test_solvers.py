@@ -168,3 +168,19 @@ def test_a_bar_follows_the_residual_on_a_terminal_only(monkeypatch, capsys, capl
     shown = [int(share) for share in re.findall(r"(\d+)%, residual", capsys.readouterr().err)]
     assert shown == sorted(shown)
     assert len(set(shown)) > 3 if terminal else not shown
+
+
+@pytest.mark.parametrize(("k", "order"), [(0, 1), (1, 1), (1, 3), (2, 2)])
+def test_unassembled_mass_matrices_give_the_same_solution(monkeypatch, k, order):
+    def solved():
+        settings = cf.Stabilisation(mu="auto")
+        spaces = cf.discretise(SHELL, cube(2, 11), order=order, stabilisation=settings)
+        solution = cf.solve_hodge_laplace(spaces, k, source=smooth_form(2, k))
+        return spaces, solution
+
+    spaces, assembled = solved()
+    monkeypatch.setattr("cutfeec.forms.complex.UNASSEMBLED_ENTRIES", 0)
+    lean, unassembled = solved()
+    assert f"mass{k}" not in lean.matrices
+    assert unassembled.norms == pytest.approx(assembled.norms, 1e-9)
+    assert lean.mass_operator(k).diagonal() == pytest.approx(spaces.mass(k).diagonal(), 1e-12)

@@ -72,6 +72,22 @@ def test_kinds_are_pure_in_a_multiple_eigenvalue(count):
         assert part.coefficients == pytest.approx(form.coefficients, abs=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("dimension", "cells", "order", "k"),
+    [(2, 56, 1, 0), (2, 24, 2, 1), (2, 40, 1, 2), (3, 10, 1, 2)],
+)
+def test_the_block_iteration_agrees_with_lanczos(dimension, cells, order, k):
+    shell = cf.ball(0.95) - cf.ball(0.45)
+    spaces = cf.discretise(shell, cube(dimension, cells), order=order, stabilisation=AUTO)
+    direct, blocks = (cf.spectrum(spaces, k, 6, solver=name) for name in ("direct", "iterative"))
+    assert len(spaces.splitting(False).iterations[min(k, dimension - 1)]) == 1
+    assert blocks.eigenvalues == pytest.approx(direct.eigenvalues, 1e-9)
+    assert blocks.kinds == direct.kinds
+    assert blocks.penalty_share == pytest.approx(direct.penalty_share, abs=1e-4)
+    forms = np.array([form.coefficients for form in blocks.eigenforms])
+    assert forms @ spaces.mass(k) @ forms.T == pytest.approx(np.eye(6), abs=1e-7)
+
+
 def test_no_copy_of_a_multiple_eigenvalue_is_missed():
     discs = cf.ball(0.35, [-0.5, -0.5]) | cf.ball(0.35, [0.5, 0.5]) | cf.ball(0.35, [0.5, -0.5])
     spaces = cf.discretise(discs, cube(2, 24))

@@ -1,0 +1,76 @@
+"""Products with a sum of local matrices that is never formed.
+
+On a box mesh few cells have a matrix of their own. So for a large matrix that a solve multiplies
+by only a dozen times, this is both quicker and far smaller than assembling.
+"""
+
+import numpy as np
+from numpy import uintp
+
+from cutfeec.arrays import INDEX, Floats, Indices, chunks
+from cutfeec.compiled import kernel
+from cutfeec.forms.assembly import LocalMatrices
+from cutfeec.runtime import in_parallel
+
+
+class Unassembled:
+    """Multiplies, and gives its diagonal, as the matrix (size, size) of `assemble` would."""
+
+    def __init__(self, groups: list[LocalMatrices], size: int) -> None:
+        self._size = size
+        self._groups = [
+            (
+                np.ascontiguousarray(group.dofs, dtype=INDEX),
+                np.ascontiguousarray(group.table),
+                group.kind.astype(INDEX, copy=False),
+                np.empty(0) if group.scale is None else group.scale,
+            )
+            for group in groups
+            if len(group.dofs)
+        ]
+
+    def __matmul__(self, vectors: Floats) -> Floats:
+        if vectors.ndim == 2:
+            return np.array([self @ column for column in vectors.T]).reshape(vectors.T.shape).T
+        vector = np.ascontiguousarray(vectors, dtype=float)
+
+        def half(which: int) -> Floats:  # always two, so that threads do not change the sum
+            result = np.zeros(self._size)
+            for dofs, table, kind, scale in self._groups:
+                items = which * len(dofs) // 2, (which + 1) * len(dofs) // 2
+                _add_products(dofs, table, kind, scale, vector, result, *items)
+            return result
+
+        first, second = in_parallel(half, (0, 1))
+        return np.add(first, second, out=first)
+
+    def diagonal(self) -> Floats:
+        result = np.zeros(self._size)
+        for dofs, table, kind, scale in self._groups:
+            diagonals = np.einsum("kii->ki", table).copy()
+            for part in chunks(*dofs.shape):
+                values = np.take(diagonals, kind[part], axis=0)
+                values *= scale[part, None] if len(scale) else 1
+                np.add.at(result, dofs[part].ravel(), values.ravel())
+        return result
+
+
+@kernel
+def _add_products(
+    dofs: Indices, table: Floats, kind: Indices, scale: Floats, x: Floats, out: Floats,
+    first: int, stop: int,
+) -> None:  # fmt: skip
+    """An empty `scale` stands for ones. Two rows share each pass, which hides the sums' delay."""
+    width = dofs.shape[1]
+    for item in range(uintp(first), uintp(stop)):
+        own, factor = uintp(kind[item]), scale[item] if len(scale) else 1.0
+        for pair in range((width + 1) // 2):
+            i, j = uintp(pair), uintp(width - 1 - pair)
+            one, two = 0.0, 0.0
+            for column in range(width):
+                value = x[uintp(dofs[item, column])]
+                one += table[own, i, column] * value
+                two += table[own, j, column] * value
+            out[uintp(dofs[item, i])] += factor * one
+            if j != i:
+                out[uintp(dofs[item, j])] += factor * two
