@@ -23,12 +23,12 @@ from cutfeec.geometry.domain import (
     vector_areas,
 )
 from cutfeec.geometry.edges.projecting import moves_onto
-from cutfeec.geometry.owners import nearest_of, owners
+from cutfeec.geometry.owners import nearest_of
 from cutfeec.geometry.solids import Solid
 from cutfeec.geometry.surfaces.combining import as_solid, solid_within
 from cutfeec.geometry.trees import Face, Tree
 from cutfeec.mesh.gluing import disjoint_union
-from cutfeec.mesh.locate import holders
+from cutfeec.mesh.locate import holders, same_cells
 from cutfeec.mesh.simplices import Mesh
 
 _STEP = 1e-7  # of a cell: how far beyond a patch to look
@@ -58,9 +58,7 @@ def divided(whole: CutDomain, wheres: Mapping[str, Tree]) -> CutDomain:
     at = partial(_material_at, list(wheres.values()))
     is_inner = np.concatenate([_is_inner(part, outline, at, m) for m, part in parts.items()])
     across = _cells_across(union, of_cell, is_inner)
-    return replace(
-        union, materials=Materials(of_cell, owners(whole, _inner_points(union)), across, at)
-    )
+    return replace(union, materials=Materials(of_cell, _whole_cells(whole, union), across, at))
 
 
 def _material_trees(recipe: Recipe, wheres: list[Tree]) -> tuple[Tree, list[Tree]]:
@@ -168,12 +166,28 @@ def _is_inner(
 def _cells_across(union: CutDomain, of_cell: Indices, is_inner: Mask) -> Indices:
     rows = np.flatnonzero(is_inner)
     points = np.add(*_beyond_patches(union))[rows]
-    point, cell = holders(union.mesh, points, _SLACK)
+    point, cell = same_cells(union.mesh, union.interface.owner[rows], union.mesh)
+    # Beyond a patch that lies in a facet, or in a sliver that the other side missed, search.
+    alone = (
+        np.bincount(
+            point[of_cell[cell] != of_cell[union.interface.owner[rows[point]]]], minlength=len(rows)
+        )
+        == 0
+    )
+    in_facet = (np.abs(union.interface.corners[rows]) < 1e-10).all(axis=1).any(axis=1)
+    if len(unsure := np.flatnonzero(alone | in_facet)):
+        near_point, near_cell = holders(union.mesh, points[unsure], _SLACK)
+        point, cell = np.r_[point, unsure[near_point]], np.r_[cell, near_cell]
     foreign = of_cell[cell] != of_cell[union.interface.owner[rows[point]]]
     found = nearest_of(union, points, point[foreign], cell[foreign])
     across = np.full(len(is_inner), OUTER)
     across[rows] = np.where(found < 0, UNMATCHED, found)
     return across
+
+
+def _whole_cells(whole: CutDomain, union: CutDomain) -> Indices:
+    cells = np.arange(len(union.fractions))
+    return nearest_of(whole, _inner_points(union), *same_cells(union.mesh, cells, whole.mesh))
 
 
 def _inner_points(domain: CutDomain) -> Floats:

@@ -9,6 +9,7 @@ from cutfeec.geometry.curving import evaluate, gradient
 from cutfeec.geometry.domain import CutDomain, rows_of, vector_areas
 from cutfeec.mesh.background import Background, largest_diameter
 from cutfeec.mesh.box import BoxMesh
+from cutfeec.mesh.locate import point_keys
 from cutfeec.mesh.simplices import Mesh, PointFunction, diameters
 
 _SAMPLES = 1 << 16
@@ -72,12 +73,10 @@ def _over_background(background: Background, active: Mesh) -> tuple[Floats, floa
         size = np.full(_SAMPLES, largest_diameter(background))
         return low + sides * shares, sides.prod() / _SAMPLES, beyond, size
     points, cells, weight = _over_cells(background, np.arange(len(background.cells)))
-    mix = np.random.default_rng(0).integers(1 << 62, size=active.dimension)
-    every, ours = (
-        np.ascontiguousarray(m.points + 0.0).view(np.int64) @ mix for m in (background, active)
-    )
     corners = background.cells[cells]
-    beyond = ~np.isin(every, ours)[corners.T].all(axis=0)
+    beyond = ~np.isin(point_keys(background.points), point_keys(active.points))[corners.T].all(
+        axis=0
+    )
     return points, weight, beyond, diameters(background.points[corners])
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cutfeec.arrays import Floats, Indices, chunks
+from cutfeec.arrays import Floats, Indices, chunks, matches
 from cutfeec.mesh.simplices import Mesh
 
 _SLACK = 1e-9  # in barycentric coordinates, so that points on the mesh's boundary are found
@@ -14,6 +14,25 @@ def locate(mesh: Mesh, points: Floats) -> Indices:
     cells = np.full(len(points), -1)
     cells[point[::-1]] = cell[::-1]
     return cells
+
+
+def point_keys(points: Floats) -> Indices:
+    """An integer (N,) that is the same for identical points (N, n), and all but surely else not."""
+    bits = np.ascontiguousarray(points + 0.0).view(np.uint64)  # the sum turns -0.0 into 0.0
+    keys = np.zeros(len(points), dtype=np.uint64)
+    for column in bits.T:
+        keys = (keys ^ column ^ (column >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
+        keys ^= keys >> np.uint64(29)
+    return keys
+
+
+def same_cells(mesh: Mesh, cells: Indices, other: Mesh) -> tuple[Indices, Indices]:
+    """All pairs (i, c) such that cell c of the other mesh has the corners of cells[i]."""
+    ours = point_keys(mesh.points)[mesh.cells[cells].T].sum(axis=0)
+    theirs = point_keys(other.points)[other.cells.T].sum(axis=0)
+    order = np.argsort(theirs, kind="stable")
+    position, found = matches(ours, theirs[order])
+    return position, order[found]
 
 
 def holders(mesh: Mesh, points: Floats, slack: float = _SLACK) -> tuple[Indices, Indices]:

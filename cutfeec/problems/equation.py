@@ -122,6 +122,15 @@ class Equation(ABC):
         """Before the solve: refuse data that no solution can balance, or return warnings."""
         return []
 
+    def fields(self) -> dict[str, Unknown]:
+        """The unknowns that are forms."""
+        return {name: u for name, u in self.unknowns().items() if not u.is_harmonic}
+
+    def borders(self) -> dict[str, str]:
+        """For each harmonic unknown, the field of its degree."""
+        by_degree = {unknown.degree: name for name, unknown in self.fields().items()}
+        return {name: by_degree[u.degree] for name, u in self.unknowns().items() if u.is_harmonic}
+
     def system(self, splitting: Splitting) -> System:
         """Under natural conditions."""
         terms = Terms(splitting.complex, lambda k: splitting.harmonic(k)[1])

@@ -65,15 +65,7 @@ class Posed:
 
     def prepared(self, direct: bool) -> Prepared:
         if self.constraints:
-            topology = self.topology
-            coupled = Coupled(
-                self.equation,
-                self.spaces,
-                self.constraints,
-                topology.relative,
-                topology.kept,
-                direct,
-            )
+            coupled = Coupled(self.equation, self.spaces, self.constraints, self.topology, direct)
             harmonic = {k: basis for k, (basis, _) in coupled.harmonic.items()}
             steps = {} if direct else {self.equation.form_degree: coupled.iterations}
             return Prepared(coupled.system(), harmonic, steps)
@@ -85,7 +77,7 @@ class Posed:
 
     def loads(self) -> Vector:
         spaces, loads = self.spaces, self.equation.loads(self.spaces)
-        rows = {u.degree: name for name, u in self.equation.unknowns().items() if not u.is_harmonic}
+        rows = {u.degree: name for name, u in self.equation.fields().items()}
         for part in self.parts:
             for name, form in part.condition.data.items():
                 if name in part.condition.type.normal and form.degree:
@@ -147,7 +139,7 @@ class Posed:
     def _pulls(self, values: Vector) -> Vector:
         """Loads that centre the multipliers' mass terms on a first solution, not on zero. That
         squares their effect, so a solution that lies in the space is reproduced."""
-        unknowns = {name: u for name, u in self.equation.unknowns().items() if not u.is_harmonic}
+        unknowns = self.equation.fields()
         fields = {
             u.degree: self.spaces.field(u.degree, values[name]) for name, u in unknowns.items()
         }
@@ -166,8 +158,7 @@ class Posed:
     @property
     def unknown_count(self) -> int:
         """Without the multipliers."""
-        unknowns = self.equation.unknowns().values()
-        return sum(self.spaces.size(u.degree) for u in unknowns if not u.is_harmonic)
+        return sum(self.spaces.size(unknown.degree) for unknown in self.equation.fields().values())
 
     def condition(self, solver: str = "auto") -> Condition:
         """The condition number of the whole matrix."""

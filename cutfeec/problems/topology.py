@@ -29,7 +29,7 @@ class Topology:
         unknowns: Mapping[str, Unknown],
         parts: list[Part],
     ) -> None:
-        self._whole, self._divided = whole, divided
+        self._whole, self.divided = whole, divided
         fields = {name: u.degree for name, u in unknowns.items() if not u.is_harmonic}
         held = [part for part in parts if fields.keys() <= set(part.condition.type.tangential)]
         self._others = [part for part in parts if part not in held]
@@ -56,7 +56,7 @@ class Topology:
 
     def _carrier(self, parts: Iterable[Part]) -> list[Mask]:
         """In the whole domain's complex."""
-        domain = self._divided.domain
+        domain = self.divided.domain
         patches = joined_patches([rows_of(domain.interface, []), *(part.patches for part in parts)])
         if domain.materials is not None:
             patches = replace(patches, owner=domain.materials.whole_cell[patches.owner])

@@ -1,0 +1,125 @@
+"""Approximate inverses of a system with constraints.
+
+The multipliers break the Hodge splitting, so it serves only on the forms that satisfy the
+constraints exactly. An exact solve on the cells around the constraints does the rest. A direct
+solve is the case in which those cells are all.
+"""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+from scipy import sparse
+
+from cutfeec.arrays import Indices, distinct
+from cutfeec.forms.complex import GhostComplex
+from cutfeec.linalg.direct import Factorisation
+from cutfeec.linalg.splitting import Splitting
+from cutfeec.linalg.systems import System, Vector
+from cutfeec.problems.constraints import Constraint
+from cutfeec.problems.equation import Equation
+from cutfeec.problems.terms import mode_lengths
+from cutfeec.problems.topology import Topology
+from cutfeec.runtime import log
+
+Preconditioner = Callable[[Vector], Vector]
+SHIFT = 1e-7  # of the lowest eigenvalue: it keeps the factorised matrix from being singular
+_INNER_TOLERANCE = 0.1
+
+
+def near_constraints(spaces: GhostComplex, constraints: Mapping[str, Constraint]) -> Indices:
+    """The constraints' cells, and all that touch them. With less overlap, the steps soar."""
+    corners, near = spaces.domain.mesh.cells, np.zeros(spaces.domain.complex.counts[0], dtype=bool)
+    for constraint in constraints.values():
+        near[corners[constraint.cells]] = True
+    return np.flatnonzero(near[corners.T].any(axis=0))
+
+
+class ExactPart:
+    """The solve for the multipliers, and for the fields on some `cells`, or with None on all."""
+
+    def __init__(
+        self, system: System, equation: Equation, spaces: GhostComplex, cells: Indices | None
+    ) -> None:
+        self._zero, fields = system.completed, equation.fields()
+        chosen: dict[str, Indices] = {}
+        self._chosen = chosen
+        for name, unknown in fields.items():
+            space = spaces.space(unknown.degree)
+            own = space.cell_to_dofs if cells is None else space.cell_to_dofs[cells]
+            chosen[name] = distinct(own, space.size)
+        chosen |= {name: np.arange(len(system.row_weights[name])) for name in system.auxiliary}
+        blocks = {
+            (row, column): block.submatrix(chosen[row], chosen[column])
+            for (row, column), block in system.blocks.items()
+            if row in chosen and column in chosen
+        }
+        for name, unknown in fields.items():
+            sizes = system.row_weights[name][chosen[name]] ** -2
+            shift = sparse.diags_array((-SHIFT if unknown.is_potential else SHIFT) * sizes)
+            blocks[name, name] = blocks[name, name] + shift if (name, name) in blocks else shift
+        blocks = {(column, row): block.T for (row, column), block in blocks.items()} | blocks
+        rows = [[blocks.get((row, column)) for column in chosen] for row in chosen]
+        log.info("factorising %d unknowns with multipliers", sum(map(len, chosen.values())))
+        self._factors = Factorisation(sparse.block_array(rows, format="csr"), definite=False)
+
+    def __call__(self, defect: Vector) -> Vector:
+        parts = [defect[name][dofs] for name, dofs in self._chosen.items()]
+        values = np.split(self._factors.solve(np.concatenate(parts)), np.cumsum([*map(len, parts)]))
+        result = self._zero({})
+        for (name, dofs), own in zip(self._chosen.items(), values, strict=False):
+            result[name][dofs] = own
+        return result
+
+
+def bordered(system: System, exact: ExactPart, borders: Mapping[str, str]) -> Preconditioner:
+    """The harmonic border is eliminated apart, as its dense columns would fill the factors."""
+    marks = system.completed({name: np.ones(len(system.row_weights[name])) for name in borders})
+    places = np.flatnonzero(system.joined(marks))
+    if not len(places):
+        return exact
+    units = np.zeros((len(places), len(system.joined(marks))))
+    units[np.arange(len(places)), places] = 1
+    columns = [system.apply(system.parted(unit)) for unit in units]
+    border = np.array([system.joined(column) for column in columns])
+    images = np.array([system.joined(exact(column)) for column in columns])
+    complement = border @ images.T
+
+    def precondition(loads: Vector) -> Vector:
+        values = system.joined(exact(loads))
+        amounts = np.linalg.solve(complement, border @ values - system.joined(loads)[places])
+        values -= amounts @ images
+        values[places] = amounts
+        return system.parted(values)
+
+    return precondition
+
+
+def sweep_then_layer(
+    system: System, exact: ExactPart, equation: Equation, splitting: Splitting, topology: Topology
+) -> Preconditioner:
+    """After the first step the residual vanishes on the layer, so one solve there is enough."""
+    fields = equation.fields()
+    into = {name: topology.relative.injection(unknown.degree) for name, unknown in fields.items()}
+
+    def by_sweep(defect: Vector) -> Vector:
+        loads = {name: injection.T @ defect[name] for name, injection in into.items()}
+        for border, field in equation.borders().items():
+            kept = topology.kept[fields[field].degree]
+            loads[border] = np.zeros(len(kept))
+            loads[border][kept] = defect[border]
+        found = equation.sweep(splitting, loads, _INNER_TOLERANCE)
+        for border, field in equation.borders().items():
+            k, kept = fields[field].degree, topology.kept[fields[field].degree]
+            if not kept.all():  # a wall resists the other harmonic forms, as it does a low mode
+                resisted = splitting.harmonic(k)[0][:, ~kept] @ found[border][~kept]
+                found[field] += resisted * (np.median(mode_lengths(topology.divided, k)) / 10) ** 2
+            found[border] = found[border][kept]
+        return system.completed(found | {name: into[name] @ found[name] for name in into})
+
+    def precondition(loads: Vector) -> Vector:
+        result = by_sweep(loads)
+        image = system.apply(result)
+        change = exact({name: loads[name] - image[name] for name in loads})
+        return {name: result[name] + change[name] for name in loads}
+
+    return precondition
