@@ -20,7 +20,11 @@ def glued_domain(partition: Partition) -> CutDomain:
     """A simplex gets one copy for each connected part of the domain in the cells around it."""
     mesh = partition.mesh
     base = partition.complex or SimplicialComplex(mesh.sorted_cells, len(mesh.points))
-    band = _Band(partition, base)
+    areas = vector_areas(mesh, partition.interface)
+    irregular = _irregular_vertices(partition, areas)
+    if not irregular.any():
+        return _domain(partition, mesh, base)
+    band = _Band(partition, base, irregular, areas)
     if band.is_split():
         band.bond(band.grazing_bonds())
     if not band.has_copies() and not band.is_split():
@@ -38,15 +42,18 @@ def glued_domain(partition: Partition) -> CutDomain:
 class _Band:
     """The cells around the boundary, with the classes of their faces that are one simplex."""
 
-    def __init__(self, partition: Partition, base: SimplicialComplex) -> None:
+    def __init__(
+        self, partition: Partition, base: SimplicialComplex, irregular: Mask, areas: Floats
+    ) -> None:
         self.partition, self.base, n = partition, base, base.dimension
         layer = np.zeros(base.counts[n], dtype=bool)
         layer[partition.pieces.owner] = layer[partition.interface.owner] = True
-        self.areas = vector_areas(partition.mesh, partition.interface)
-        self.free = _doubtful_simplices(base, layer, partition.joints)
-        self.free[0] &= _irregular_vertices(partition, self.areas)
+        self.areas = areas
+        self.bonds: dict[int, Indices] = {}
+        self.classes: list[Indices] = []
+        self.free = [irregular & _doubtful_vertices(base, layer, partition.joints)]
         for d in range(1, n):
-            self.free[d] &= self.free[d - 1][base.faces[d].T].all(axis=0)
+            self.free.append(self.free[d - 1][base.faces[d].T].all(axis=0))
         self.cells = np.flatnonzero(self.free[0][base.cell_to[0].T].any(axis=0))
         self.position = np.full(len(layer), -1)
         self.position[self.cells] = np.arange(len(self.cells))
@@ -58,10 +65,19 @@ class _Band:
         beyond = slots[np.column_stack(pairs_within(facets.ravel()[slots]))]
         joints = self.position[partition.joints]
         within = joint_bonds(facets[:, ::-1], joints[joints.min(axis=1) >= 0])
-        self.bonds: dict[int, Indices] = {}
-        self.classes: list[Indices] = []
         if len(self.cells):
-            self.bond({n - 1: np.vstack([beyond, within])})
+            # What is not free stays one simplex, and so must its faces that are.
+            held = {d: self._alike(d, ~self.free[d]) for d in range(1, n)}
+            held[n - 1] = np.vstack([held.get(n - 1, within), beyond, within])
+            self.bond(held)
+
+    def _alike(self, d: int, simplices: Mask) -> Indices:
+        """Bonds between all the slots of each marked d-simplex."""
+        numbers = self.numbers[d].ravel()
+        slots = np.flatnonzero(simplices[numbers])
+        example = np.empty(len(simplices), dtype=int)
+        example[numbers[slots]] = slots
+        return np.column_stack([slots, example[numbers[slots]]])
 
     def bond(self, bonds: dict[int, Indices]) -> None:
         for d, pairs in bonds.items():
@@ -151,23 +167,23 @@ def _irregular_vertices(partition: Partition, areas: Floats) -> Mask:
     return irregular
 
 
-def _doubtful_simplices(base: SimplicialComplex, layer: Mask, joints: Indices) -> list[Mask]:
-    """By dimension, the faces of those facets in the layer that are not simply one joint."""
+def _doubtful_vertices(base: SimplicialComplex, layer: Mask, joints: Indices) -> Mask:
+    """Those of the facets in the layer that are not simply one joint."""
     n, facets = base.dimension, base.cell_to_facets
     joined = facets[joints[:, 0], opposite_corners(facets, joints)[:, 0]]
     doubtful = np.zeros(base.counts[n - 1], dtype=bool)
     doubtful[facets[layer]] = True
     doubtful[joined] = False
     doubtful |= np.bincount(facets.ravel()) > 2
-    return with_faces(base, doubtful)
+    return with_faces(base, doubtful)[0]
 
 
 def _closed_sheets(complex_: SimplicialComplex) -> Indices:
     """A cell of each closed sheet of copies: an n-cycle, which no domain in R^n has."""
-    n = complex_.dimension
-    if np.bincount(complex_.cell_to[n - 1].ravel()).max() <= 2:
+    assert complex_.gluing is not None
+    origin = complex_.gluing.origin
+    if np.diff(origin).all():
         return np.empty(0, dtype=int)
-    origin = complex_.gluing.origin if complex_.gluing else np.empty(0, dtype=int)
     cycles: Mask = Cohomology(complex_).top_cycles()
     return np.flatnonzero(cycles & (np.bincount(origin)[origin] > 1))
 

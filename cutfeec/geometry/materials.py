@@ -174,7 +174,7 @@ def _cells_across(union: CutDomain, of_cell: Indices, is_inner: Mask) -> Indices
         )
         == 0
     )
-    in_facet = (np.abs(union.interface.corners[rows]) < 1e-10).all(axis=1).any(axis=1)
+    in_facet = np.abs(union.interface.corners[rows]).max(axis=1).min(axis=1) < 1e-10
     if len(unsure := np.flatnonzero(alone | in_facet)):
         near_point, near_cell = holders(union.mesh, points[unsure], _SLACK)
         point, cell = np.r_[point, unsure[near_point]], np.r_[cell, near_cell]

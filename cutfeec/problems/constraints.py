@@ -131,14 +131,13 @@ def _constraint(
     multipliers, basis = Multipliers(spaces.domain, cells, space), space.element.basis
     factors = _compliance(spaces, unknown, patches, across, cells)
     facets = np.flatnonzero(layer.complex.facet_to_cells[:, 1] >= 0)
-    settings = Stabilisation(
-        "all", mu=_strength(spaces, name, order, layer, parts), weights="taylor"
-    )
+    mu = _strength(spaces, name, order, layer, parts)
+    settings = Stabilisation("all", mu=mu, weights="taylor")
     penalty = assemble(penalty_products(space, basis, facets, settings, factors), space.size)
     products = whole_cell_products(space, basis, np.arange(len(cells)))
     mass = assemble([replace(products, scale=factors)], space.size)
     fineness = layer.mesh.volumes.min() ** (1 / n) / spaces.length
-    share = _STRENGTH**order * max(_MASS_SHARE * fineness ** (2 * order + 1), 1e-10)
+    share = mu * max(_MASS_SHARE * fineness ** (2 * order + 1), 1e-10)
     return Constraint(
         unknown=name,
         multipliers=multipliers,

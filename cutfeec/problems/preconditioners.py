@@ -23,7 +23,7 @@ from cutfeec.runtime import log
 
 Preconditioner = Callable[[Vector], Vector]
 SHIFT = 1e-7  # of the lowest eigenvalue: it keeps the factorised matrix from being singular
-_INNER_TOLERANCE = 0.1
+_INNER_TOLERANCE = 0.05
 
 
 def near_constraints(spaces: GhostComplex, constraints: Mapping[str, Constraint]) -> Indices:
@@ -100,6 +100,9 @@ def sweep_then_layer(
     """After the first step the residual vanishes on the layer, so one solve there is enough."""
     fields = equation.fields()
     into = {name: topology.relative.injection(unknown.degree) for name, unknown in fields.items()}
+    # The sweep measures residuals without the weights, so it must go further where they differ.
+    contrasts = [w.cells.max() / w.cells.min() for w in topology.divided.weights.values()]
+    tolerance = _INNER_TOLERANCE / np.sqrt(max(contrasts, default=1))
 
     def by_sweep(defect: Vector) -> Vector:
         loads = {name: injection.T @ defect[name] for name, injection in into.items()}
@@ -107,7 +110,7 @@ def sweep_then_layer(
             kept = topology.kept[fields[field].degree]
             loads[border] = np.zeros(len(kept))
             loads[border][kept] = defect[border]
-        found = equation.sweep(splitting, loads, _INNER_TOLERANCE)
+        found = equation.sweep(splitting, loads, tolerance)
         for border, field in equation.borders().items():
             k, kept = fields[field].degree, topology.kept[fields[field].degree]
             if not kept.all():  # a wall resists the other harmonic forms, as it does a low mode

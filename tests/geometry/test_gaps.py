@@ -91,3 +91,14 @@ def test_small_features_are_reported_or_refined(shape, betti):
 def test_a_level_set_that_is_flat_at_its_zero_is_reported():
     (warning,) = cut("(sqrt(x^2 + y^2) - 0.8)^3", cube(2, 41)).warnings
     assert "misplaces the boundary" in warning
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_any_glued_mesh_is_a_complex(seed):
+    rng = np.random.default_rng(seed)
+    bore = cf.cylinder(rng.uniform(0.15, 0.4), axis=rng.normal(size=3))
+    shape = cf.ball(0.9) - bore - cf.ball(0.3, rng.uniform(-0.7, 0.7, 3))
+    domain = cut(shape, cube(3, 6 + seed % 3), 1 + seed % 2)
+    for k in (0, 1):
+        assert not (domain.complex.coboundary(k + 1) @ domain.complex.coboundary(k)).count_nonzero()
+    assert [domain.cohomology.degree(k).cocycles.shape[1] for k in range(4)] == domain.betti

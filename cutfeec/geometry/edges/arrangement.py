@@ -23,7 +23,8 @@ class Arrangement:
     linear interpolant of its values. With curved, new vertices lie on the true faces.
     """
 
-    def __init__(self, found: Survey, patch_degree: int) -> None:
+    def __init__(self, found: Survey, patch_degree: int, halvings: Indices) -> None:
+        """Each cell is first subdivided to half its size, as often as `halvings` (cells,) says."""
         self.found, self.mesh, self.patch_degree = found, found.mesh, patch_degree
         creases = list(dict.fromkeys(crease for face in found.faces for crease in face.creases))
         self.functions = [face.function for face in found.faces] + creases
@@ -35,6 +36,8 @@ class Arrangement:
         band: Mask = near[self.mesh.cells.T].any(axis=0)
         empty = np.zeros(len(near))
         self.subcells = Subcells.undivided(self.mesh, empty, np.flatnonzero(band))
+        for step in range(self.mesh.dimension * halvings.max()):
+            self._bisect(halvings * self.mesh.dimension > step)
         for number, crease in enumerate(creases, len(found.faces)):
             self._split_along(number, [crease in face.creases for face in found.faces])
         for number in np.flatnonzero(~found.is_flat).tolist():
@@ -61,6 +64,13 @@ class Arrangement:
         home[self.subcells.cells] = self.subcells.parent[:, None]
         values = evaluate(self.functions[number], self.subcells.points)
         return np.where(np.abs(values) <= self._noise[home, number], 0.0, values)
+
+    def _bisect(self, cells: Mask) -> None:
+        """Halve the longest edge of each subcell of these cells."""
+        ends = self.subcells.subset(cells[self.subcells.parent]).edge_ends()
+        longest = self.subcells.edge_ranks(ends).argmax(axis=1)
+        chosen = np.unique(ends[np.arange(len(ends)), longest], axis=0)
+        self.subcells = self.subcells.bisected(chosen, np.zeros(len(chosen)))[0]
 
     def _split_along(self, number: int, faces: list[bool]) -> None:
         """Make a crease part of the subdivision, wherever one of its faces is relevant."""

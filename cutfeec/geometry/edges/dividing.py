@@ -20,19 +20,27 @@ from cutfeec.mesh.complex import SimplicialComplex
 from cutfeec.mesh.gluing import without_pinches
 from cutfeec.mesh.simplices import Mesh
 
+_ATTEMPTS = 3
+
 
 def divide(tree: Tree, background: Background, geometry_order: int) -> Partition:
     degree = bulges.patch_degree(background.dimension, geometry_order)
     found = survey(tree, background, curved=geometry_order > 1)
     partition.require_nonempty(len(found.mesh.cells) > 0)
     degree = degree if found.is_curved.any() else 1
-    arrangement = Arrangement(found, degree)
-    inside, is_cut = arrangement.classified()
-    partition.require_nonempty(len(inside.cells) > 0)
-    if degree > 1:
-        inside = _as_moved(found.mesh, inside)
-    fine = _complex(inside.cells, len(inside.points))
-    patches, unresolved = boundary_patches(arrangement, inside, fine)
+    halvings = np.zeros(len(found.mesh.cells), dtype=int)
+    for _ in range(_ATTEMPTS):
+        arrangement = Arrangement(found, degree, halvings)
+        inside, is_cut = arrangement.classified()
+        partition.require_nonempty(len(inside.cells) > 0)
+        if degree > 1:
+            inside = _as_moved(found.mesh, inside)
+        fine = _complex(inside.cells, len(inside.points))
+        patches, unresolved = boundary_patches(arrangement, inside, fine)
+        # A few misses are where an edge grazes the mesh. Many have a cause that halving leaves.
+        if not 0 < len(unresolved) <= 10 + is_cut.sum() / 50:
+            break
+        halvings[unresolved] += 1
     neighbours = fine.facet_to_cells[fine.facet_to_cells[:, 1] >= 0]
     region, origin, joints = partition.regions(inside.parent, neighbours)
     patches = replace(patches, owner=region[patches.owner])
