@@ -21,6 +21,10 @@ a case file (YAML):
   mesh: {bounds: [[-1, 1], [-1, 1]], cells: 32}     # optional with a surface
   exact: {eta: ["sin(x)*y", "cos(y)"]}       # or give a source: [...]
   boundary: exact                 # or homogeneous
+  coefficients: {d_eta: "1 + x^2"}           # optional from here on
+  materials: [{name: core, where: "x^2 + y^2 - 0.1", coefficients: {eta: 10}}]
+  conditions: [{name: wall, where: x, type: essential, data: exact}]    # where x < 0
+  probes: [[0.1, 0.2]]
 
 examples:
   cutfeec solve case.yaml --set mesh.cells=64 --set order=2 --out run
@@ -110,7 +114,7 @@ def _run_case(arguments: argparse.Namespace) -> None:
         record = run_spectrum(case, arguments.count, arguments.skip_spurious, out)
     for warning in record["warnings"]:
         print(f"warning: {warning}", file=sys.stderr)
-    print(json.dumps(record) if arguments.json else summarise(record))
+    print(json.dumps(record) if arguments.json else summarise(record, case.states_form_degree))
 
 
 def _init(folder: Path) -> None:

@@ -1,13 +1,24 @@
 """A case: every key declared once, checked, and with its default filled in before any work."""
 
 import re
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from cutfeec.cases import values
-from cutfeec.cases.keys import NEVER, REQUIRED, Place, SectionOf, Stage, files_in, key, written
-from cutfeec.cases.sections import DomainKeys, MeshKeys, StabilisationKeys
+from cutfeec.cases.entries import ConditionKeys, MaterialKeys
+from cutfeec.cases.keys import (
+    NEVER,
+    REQUIRED,
+    ListOf,
+    Place,
+    SectionOf,
+    Stage,
+    files_in,
+    key,
+    written,
+)
+from cutfeec.cases.sections import DomainKeys, MeshKeys, StabilisationKeys, surface_in
 from cutfeec.errors import InputError
 from cutfeec.expressions.parser import RESERVED
 from cutfeec.io.documents import choice, number
@@ -61,26 +72,22 @@ def _options(given: dict[str, Any], at: Place) -> dict[str, str]:
 
 
 def _implied_form_degree(at: Place) -> int:
-    """The equation's own degree, or else the only one whose forms have the data's components."""
+    """The equation's own degree, or else the lowest that has a use for all the data."""
     case = at.case
     if (fixed := equations()[case.problem].fixed_form_degree) is not None:
         return fixed
-    degrees = [k for k in range(case.dimension + 1) if _accepts(case, k)]
-    if len(degrees) == 1:
-        return degrees[0]
-    choices = " or ".join(map(str, degrees))
-    reason = f"the data leave it open. Add `form_degree:` with {choices}"
-    raise InputError(
-        f"form_degree: this key is required, as {reason if degrees else 'the data fit no degree'}."
-    )
-
-
-def _accepts(case: "Case", form_degree: int) -> bool:
-    try:
-        _equation(case, form_degree)
-    except InputError:
-        return False
-    return True
+    unused, errors = {}, []
+    for k in range(case.dimension + 1):
+        try:
+            unused[k] = len(_equation(case, k).warnings)
+        except InputError as error:
+            errors.append(str(error))
+    if unused:
+        return min(unused, key=unused.__getitem__)
+    # An error that is not about the number of components would stand at the right degree too.
+    if others := [error for error in errors if "component(s)" not in error]:
+        raise InputError(others[0])
+    raise InputError(f"form_degree: the data fit no degree. For 1-forms, {errors[1]}")
 
 
 @dataclass(frozen=True)
@@ -98,14 +105,30 @@ class Case:
         values.vector, Stage.CUT, default=lambda at: [0] * at.case.dimension
     )
     stabilisation: StabilisationKeys = key(SectionOf(StabilisationKeys), Stage.SPACES, default={})
+    coefficients: Any = key(values.forms, Stage.MATRICES)
+    materials: tuple[MaterialKeys, ...] = key(
+        ListOf(SectionOf(MaterialKeys)), Stage.MATRICES, default=[], omit=()
+    )
     problem: str = key(values.one_of(equations()), Stage.OPERATOR, default=DEFAULT_EQUATION)
     solver: str = key(values.one_of(SOLVERS), Stage.OPERATOR, default="auto")
+    conditions: tuple[ConditionKeys, ...] = key(
+        ListOf(SectionOf(ConditionKeys)), Stage.OPERATOR, default=[], omit=()
+    )
+    probes: tuple[tuple[float, ...], ...] = key(
+        ListOf(values.vector), Stage.SOLVE, default=[], omit=()
+    )
     source: Any = key(values.forms, Stage.SOLVE, omit=NEVER)
     exact: Any = key(values.forms, Stage.SOLVE, omit=NEVER)
     boundary: Any = key(values.word_or_forms, Stage.SOLVE, default="homogeneous")
     options: dict[str, str] = key(_options, Stage.SOLVE, default={})  # written at the top level
     form_degree: int = key(values.whole, Stage.MATRICES, default=_implied_form_degree)
     warnings: tuple[str, ...] = ()
+    states_form_degree: bool = field(default=True, compare=False)
+
+    @property
+    def is_weighted(self) -> bool:
+        """Whether its matrices are those of `Posed.spaces`, and not the plain domain's."""
+        return bool(self.coefficients or self.materials)
 
     def settings(self, last: Stage = Stage.SOLVE) -> Settings:
         """What the stages up to `last` depend on. In full, it is the `case` of a record."""
@@ -128,21 +151,28 @@ class Case:
                 f"problem: a spectrum is that of {DEFAULT_EQUATION}, which has other conditions "
                 f"and coefficients than {self.problem}."
             )
-        return equations()[DEFAULT_EQUATION](self.dimension, self.form_degree)
+        data = Data(probes=vars(self).get("probes"))
+        return equations()[DEFAULT_EQUATION](self.dimension, self.form_degree, data)
 
 
-_EQUATIONS: dict[str, Equation] = {}
+_EQUATIONS: dict[tuple[Any, ...], Equation] = {}
 _KEPT_EQUATIONS = 64
 
 
 def _equation(case: Case, form_degree: int) -> Equation:
     """Kept, because the runs of an experiment share their data, and deriving it takes a while."""
     kind, known = equations()[case.problem], vars(case)
-    data = Data(**{field.name: known[field.name] for field in fields(Data) if field.name in known})
-    options = known.get("options", {})
-    text = repr((case.problem, case.dimension, form_degree, data, options))
-    if text not in _EQUATIONS:
+    given = {item.name: known[item.name] for item in fields(Data) if item.name in known}
+    options, data = known.get("options", {}), written(given)
+    surfaces = {str(path): surface_in(path) for path in files_in(tuple(given.values()))}
+    identity = (
+        repr((case.problem, case.dimension, form_degree, data, options)),
+        *surfaces.values(),
+    )
+    if identity not in _EQUATIONS:
         if len(_EQUATIONS) >= _KEPT_EQUATIONS:
             _EQUATIONS.clear()
-        _EQUATIONS[text] = kind(case.dimension, form_degree, data, **options)
-    return _EQUATIONS[text]
+        for entry in (*data.get("materials", ()), *data.get("conditions", ())):
+            entry["surface"] = surfaces.get(entry.get("surface"))
+        _EQUATIONS[identity] = kind(case.dimension, form_degree, Data(**data), **options)
+    return _EQUATIONS[identity]

@@ -108,14 +108,18 @@ class SectionOf:
 
 @dataclass(frozen=True)
 class ListOf:
-    """The reader of a list, which gives a tuple."""
+    """The reader of a list, which gives a tuple. Messages call an item by its `name`, if any."""
 
     item: Reader
 
     def __call__(self, content: Any, at: Place) -> tuple[Any, ...]:
         if not isinstance(content, list | tuple):
-            raise InputError(f"{at.key}: expected a list.")
-        return tuple(self.item(value, at.under(index)) for index, value in enumerate(content))
+            raise InputError(f"{at.key}: expected a list, with a dash before each entry.")
+        names = [value.get("name") if isinstance(value, dict) else None for value in content]
+        return tuple(
+            self.item(value, at.under(name if isinstance(name, str) else index))
+            for index, (value, name) in enumerate(zip(content, names, strict=True))
+        )
 
 
 def _value(name: str, declaration: Key, at: Place) -> Any:

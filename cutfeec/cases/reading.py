@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cutfeec.cases.case import Case, Settings
-from cutfeec.cases.keys import Place, SectionOf, Stage, declared_keys, keys_of
+from cutfeec.cases.keys import ListOf, Place, SectionOf, Stage, declared_keys, keys_of
 from cutfeec.cases.provenance import as_record, recorded_file
 from cutfeec.errors import InputError, suggestion
 from cutfeec.io.documents import canonical, canonical_tree, document_in, parse_document, section
@@ -63,7 +63,8 @@ def read_case(
         _override(tree, key, canonical_tree(value, key))
     checked = _read(Place(tree, locate, for_spectrum=for_spectrum, warnings=warnings))
     checked.equation()
-    return replace(checked, warnings=tuple(warnings))
+    stated = tree.get("form_degree") is not None
+    return replace(checked, warnings=tuple(warnings), states_form_degree=stated)
 
 
 def restored(settings: Settings) -> Case:
@@ -86,6 +87,7 @@ def _beside(folder: Path, path: Path, key: str) -> Path:
 
 def _override(tree: Any, key: str, value: Any) -> None:
     *parents, last = key.split(".")
+    declarations = dict(declared_keys(Case))
     sections = []  # the key's declared name has no step for the item of a list
     for parent, child in zip(parents, [*parents[1:], last], strict=False):
         sections += [] if isinstance(tree, list) else [parent]
@@ -93,10 +95,18 @@ def _override(tree: Any, key: str, value: Any) -> None:
         inner = tree[step] if isinstance(tree, list) else tree.get(step)
         names_an_item = isinstance(inner, list) and (child.isdigit() or _has_sections(inner))
         if not isinstance(inner, dict) and not names_an_item:
+            if isinstance(getattr(declarations.get(".".join(sections)), "read", None), ListOf):
+                raise InputError(
+                    f"{key}: there is no such entry. To add one, set the whole list, as in "
+                    f"'{sections[-1]}=[...]'."
+                )
             tree[step] = {}
         tree = tree[step]
+    if isinstance(tree, list) and value is None:
+        del tree[step_into(tree, last, key)]
+        return
     tree[step_into(tree, last, key)] = value
-    declared = dict(declared_keys(Case)).get(".".join([*sections, last]))
+    declared = declarations.get(".".join([*sections, last]))
     for other in declared.replaces if declared and value is not None else ():
         tree.pop(other, None)
 
@@ -110,9 +120,11 @@ def step_into(tree: Any, word: str, key: str) -> Any:
     if not isinstance(tree, list):
         return word
     steps = {str(index): index for index in range(len(tree))}
-    for index, item in enumerate(tree):
-        if isinstance(item, dict) and "name" in item:
-            steps[canonical(item["name"])] = index
+    names = [item.get("name") if isinstance(item, dict) else None for item in tree]
+    named = [(canonical(name), index) for index, name in enumerate(names) if name is not None]
+    if sum(name == word for name, _ in named) > 1:
+        raise InputError(f"{key}: several items are named like '{word}'. Give a position from 0.")
+    steps |= named
     if word not in steps:
         raise InputError(f"{key}: the list has no item '{word}'. {suggestion(word, steps)}")
     return steps[word]

@@ -15,8 +15,10 @@ from cutfeec.errors import InputError
 
 if TYPE_CHECKING:  # tables read records without paying for SciPy
     from cutfeec.cases.case import Case
+    from cutfeec.forms.field import Field
     from cutfeec.linalg.condition import Condition
     from cutfeec.problems.discretisation import Discretisation
+    from cutfeec.problems.posing import Posed
     from cutfeec.problems.solution import Solution
     from cutfeec.problems.spectrum import Spectrum
 
@@ -66,18 +68,35 @@ def solution_record(solution: Solution, case: Case) -> Record:
     return {key: value for key, value in record.items() if value != {} or key in always}
 
 
-def spectrum_record(result: Spectrum, spaces: Discretisation, case: Case) -> Record:
-    return geometry_record(spaces, case) | {
-        "unknowns": result.unknowns,
-        "harmonic_forms": result.harmonic_forms,
-        "eigenvalues": result.eigenvalues.tolist(),
-        "kinds": result.kinds,
-        "penalty_share": result.penalty_share.tolist(),
-        "spurious": result.spurious.tolist(),
-        "residual": result.residual,
-        "condition": None,
-        "warnings": spaces.warnings + result.warnings,
+def named_eigenforms(result: Spectrum) -> dict[str, Field]:
+    return {f"eigenform_{i}": form for i, form in enumerate(result.eigenforms)}
+
+
+def spectrum_record(result: Spectrum, posed: Posed, case: Case) -> Record:
+    from cutfeec.geometry.quadrature import boundary_measure
+
+    spaces, domain = posed.whole, posed.spaces.domain
+    parts = {
+        part.condition.name: {"measure": boundary_measure(domain, part.patches)}
+        for part in posed.parts
+        if part.condition.name is not None
     }
+    answers = {"parts": parts, "probes": posed.probed(named_eigenforms(result))}
+    return (
+        geometry_record(spaces, case)
+        | {name: a for name, a in answers.items() if a}
+        | {
+            "unknowns": result.unknowns,
+            "harmonic_forms": result.harmonic_forms,
+            "eigenvalues": result.eigenvalues.tolist(),
+            "kinds": result.kinds,
+            "penalty_share": result.penalty_share.tolist(),
+            "spurious": result.spurious.tolist(),
+            "residual": result.residual,
+            "condition": None,
+            "warnings": spaces.warnings + result.warnings,
+        }
+    )
 
 
 def condition_record(condition: Condition) -> Record:

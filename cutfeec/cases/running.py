@@ -39,7 +39,7 @@ def run_solve(case: Case, condition: bool = False, out: Path | None = None) -> R
             record["warnings"].append(
                 "The condition number is past what double precision resolves."
             )
-    return _finished(case, record, solution.fields, equation.main_field, clock, out)
+    return _finished(case, posed, record, solution.fields, equation.main_field, clock, out)
 
 
 def run_spectrum(
@@ -49,15 +49,17 @@ def run_spectrum(
     clock = Stopwatch()
     spaces = _discretised(case, clock)
     with clock.stage("solve"):
-        result = compute_spectrum(Posed(case.operator(), spaces), count, case.solver, skip_spurious)
-    record = records.spectrum_record(result, spaces, case)
-    fields = {f"eigenform_{i}": form for i, form in enumerate(result.eigenforms)}
+        posed = Posed(case.operator(), spaces)
+        result = compute_spectrum(posed, count, case.solver, skip_spurious)
+    record = records.spectrum_record(result, posed, case)
+    fields = records.named_eigenforms(result)
     shown = f"eigenform_{min(result.kinds.count('harmonic'), len(fields) - 1)}"
-    return _finished(case, record, fields, shown, clock, out)
+    return _finished(case, posed, record, fields, shown, clock, out)
 
 
 def _finished(
     case: Case,
+    posed: Posed,
     record: Record,
     fields: dict[str, Field],
     shown: str,
@@ -65,7 +67,7 @@ def _finished(
     out: Path | None,
 ) -> Record:
     with clock.stage("errors"):
-        record["boundary_measure"] = boundary_measure(fields[shown].space.domain)
+        record["boundary_measure"] = boundary_measure(posed.whole.domain)
     if out is not None:
         from cutfeec.io.vtu import write_vtu
         from cutfeec.plots.fields import save_picture

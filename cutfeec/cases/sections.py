@@ -29,7 +29,7 @@ def surface_in(path: Path) -> Shape:
     return _read(path.resolve(), "surface", path.stat().st_mtime_ns, path.stat().st_size)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=16)
 def _read(path: Path, kind: str, _modified: int, _size: int) -> Any:
     """Kept, because a file is read to check a case or to lay its mesh, and again to cut."""
     if kind == "mesh":

@@ -9,7 +9,9 @@ from scipy import sparse
 
 from cutfeec.errors import InputError
 from cutfeec.forms.field import Field
-from cutfeec.geometry.domain import CutDomain, Patches, Pieces
+from cutfeec.geometry.domain import CutDomain, Patches, Pieces, Recipe
+from cutfeec.geometry.shapes import Shape
+from cutfeec.geometry.solids import Solid
 from cutfeec.io.files import atomic
 from cutfeec.mesh.box import BoxMesh
 from cutfeec.mesh.complex import Gluing, SimplicialComplex
@@ -44,11 +46,18 @@ def _under(prefix: str, arrays: Arrays) -> Arrays:
 
 
 def save_background(path: Path, mesh: Mesh | BoxMesh) -> None:
-    _save(path, _flattened("box" if isinstance(mesh, BoxMesh) else "mesh", mesh))
+    _save(path, _background_arrays(mesh))
+
+
+def _background_arrays(mesh: Mesh | BoxMesh, prefix: str = "") -> Arrays:
+    return _flattened(prefix + ("box" if isinstance(mesh, BoxMesh) else "mesh"), mesh)
 
 
 def load_background(path: Path) -> Mesh | BoxMesh:
-    arrays = _load(path)
+    return _background(_load(path))
+
+
+def _background(arrays: Arrays) -> Mesh | BoxMesh:
     if box := _under("box", arrays):
         return BoxMesh(box["bounds"], tuple(box["cells"].tolist()))
     return Mesh(**_under("mesh", arrays))
@@ -61,11 +70,25 @@ def save_domain(path: Path, domain: CutDomain) -> None:
         arrays |= _flattened(name, getattr(domain, name))
     if domain.complex.gluing:
         arrays |= _flattened("gluing", domain.complex.gluing)
+    if domain.recipe:  # its background is shifted, and may have been refined
+        arrays |= _background_arrays(domain.recipe.background, "recipe.")
+        arrays["recipe.geometry_order"] = domain.recipe.geometry_order
+        if isinstance(domain.recipe.tree, Solid):  # less what the mesh does not cover
+            arrays |= _flattened("recipe.solid", domain.recipe.tree)
     _save(path, arrays)
 
 
-def load_domain(path: Path) -> CutDomain:
+def _recipe(arrays: Arrays, level_set: Shape | None) -> Recipe | None:
+    background, order = _background(arrays), int(arrays["geometry_order"])
+    if solid := _under("solid", arrays):
+        return Recipe(Solid(solid["points"], solid["triangles"]), background, order)
+    return Recipe(level_set.tree(background.dimension), background, order) if level_set else None
+
+
+def load_domain(path: Path, level_set: Shape | None = None) -> CutDomain:
+    """A level set is not stored, so give it again if materials are to be cut from the domain."""
     arrays = _load(path)
+    recipe = _recipe(stored, level_set) if (stored := _under("recipe", arrays)) else None
     mesh = Mesh(**_under("mesh", arrays))
     gluing = Gluing(**parts) if (parts := _under("gluing", arrays)) else None
     return CutDomain(
@@ -80,6 +103,7 @@ def load_domain(path: Path) -> CutDomain:
         physical_betti=arrays["physical_betti"].tolist(),
         warnings=arrays["warnings"].tolist(),
         is_signed=bool(arrays["is_signed"]),
+        recipe=recipe,
     )
 
 

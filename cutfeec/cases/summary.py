@@ -2,15 +2,19 @@
 
 from typing import Any
 
+import numpy as np
+
 from cutfeec.problems.equations import equations
 
 
-def summarise(record: dict[str, Any]) -> str:
+def summarise(record: dict[str, Any], states_form_degree: bool = True) -> str:
     case = record["case"]
     equation = equations()[case["problem"]]
     title = "Spectrum" if "eigenvalues" in record else equation.title
     if equation.fixed_form_degree is None or "eigenvalues" in record:
         title += f", k = {case['form_degree']}"
+        if not states_form_degree and equation.fixed_form_degree is None:
+            title += " (no form_degree given: the lowest that fits the data)"
     betti = f"Betti numbers {record['physical_betti']}"
     if record["betti"] != record["physical_betti"]:
         betti += f", but {record['betti']} on the active mesh"
@@ -24,11 +28,48 @@ def summarise(record: dict[str, Any]) -> str:
         f"  system     {record['unknowns']:,} unknowns, {record['harmonic_forms']} harmonic "
         f"form(s), residual {record['residual']:.1e}, {record['seconds']['total']:.1f} s",
     ]
+    if materials := case.get("materials"):
+        names = [entry.get("name", str(position)) for position, entry in enumerate(materials)]
+        lines.insert(3, f"  materials  {', '.join(names)}")
     if record["condition"] is not None:
         note = "" if record["condition_resolved"] else " (unresolved)"
         lines.append(f"  condition  {record['condition']:.3g}{note}")
     table = _eigenvalues(record) if "eigenvalues" in record else _norms(record)
-    return "\n".join([*lines, "", *table])
+    return "\n".join([*lines, "", *table, *_parts(record), *_probes(record)])
+
+
+def _parts(record: dict[str, Any]) -> list[str]:
+    if not (parts := record.get("parts")):
+        return []
+    quantities = list(next(iter(parts.values())))
+    columns = [["part", *parts], ["type", *(c["type"] for c in record["case"]["conditions"])]]
+    columns += [[name, *_numbers([part[name] for part in parts.values()])] for name in quantities]
+    return _aligned(columns)
+
+
+def _probes(record: dict[str, Any]) -> list[str]:
+    """A line for each field at each point."""
+    if not (probes := record.get("probes")):
+        return []
+    shown = {name: _numbers(values) for name, values in probes.items() if name != "harmonic"}
+    rows = [("probe", "field", "value")]
+    for i, point in enumerate(record["case"]["probes"]):
+        places = [f"({', '.join(f'{x:g}' for x in point)})", *[""] * (len(shown) - 1)]
+        rows += [(place, name, shown[name][i]) for place, name in zip(places, shown, strict=True)]
+    return _aligned([list(column) for column in zip(*rows, strict=True)])
+
+
+def _numbers(values: list[Any]) -> list[str]:
+    """Numbers or vectors of one kind. What is round-off beside the largest is shown as zero."""
+    rows = np.reshape(values, (len(values), -1))
+    rows = np.where(np.abs(rows) <= 1e-12 * np.abs(rows).max(), 0.0, rows)
+    texts = [", ".join(f"{x:.6g}" for x in row) for row in rows]
+    return texts if rows.shape[1] == 1 else [f"({text})" for text in texts]
+
+
+def _aligned(columns: list[list[str]]) -> list[str]:
+    padded = [[text.ljust(max(9, *map(len, column))) for text in column] for column in columns]
+    return ["", *(("  " + "  ".join(row)).rstrip() for row in zip(*padded, strict=True))]
 
 
 def _norms(record: dict[str, Any]) -> list[str]:

@@ -10,17 +10,26 @@ from cutfeec.cases.reading import restored
 from cutfeec.io.files import write_json
 from cutfeec.mesh.box import BoxMesh
 from cutfeec.problems.discretisation import Discretisation
+from cutfeec.problems.equation import Equation
 from cutfeec.problems.posing import Posed
 from cutfeec.runtime import Stopwatch, log
 
 _MAX_SHOWN_CELLS = 1_000_000
 
 
-def stored_spaces(case: Case, cut_file: Path, matrix_file: Path | None = None) -> Discretisation:
-    spaces = stages.discretisation(case, store.load_domain(cut_file))
+def stored_spaces(case: Case, cut_file: Path) -> Discretisation:
+    level_set = stages.level_set(case) if case.domain.level_set else None
+    return stages.discretisation(case, store.load_domain(cut_file, level_set))
+
+
+def _posed(
+    case: Case, equation: Equation, cut_file: Path, matrix_file: Path | None = None
+) -> Posed:
+    """Materials are cut anew: that is quick beside assembly, and the same every time."""
+    posed = Posed(equation, stored_spaces(case, cut_file))
     if matrix_file:
-        store.load_matrices(matrix_file, spaces)
-    return spaces
+        store.load_matrices(matrix_file, posed.spaces)
+    return posed
 
 
 def background(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:
@@ -57,15 +66,17 @@ def geometry(settings: Settings, inputs: list[Path], outputs: list[Path]) -> Non
 
 def assemble(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:
     case = restored(settings)
-    spaces = stored_spaces(case, inputs[0])
+    if case.is_weighted:
+        spaces = _posed(case, case.equation(), inputs[0]).spaces
+    else:
+        spaces = stored_spaces(case, inputs[0])
     spaces.build_matrices(case.form_degree)
     store.save_matrices(outputs[0], spaces)
 
 
 def solve(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:
     case, clock = restored(settings), Stopwatch()
-    spaces, equation = stored_spaces(case, *inputs[:2]), case.equation()
-    solution = Posed(equation, spaces).solve(case.solver, clock)
+    solution = _posed(case, case.equation(), *inputs[:2]).solve(case.solver, clock)
     store.save_fields(outputs[1], solution.fields)
     write_json(outputs[0], records.solution_record(solution, case) | {"seconds": clock.seconds()})
 
@@ -73,26 +84,25 @@ def solve(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:
 def fields(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:
     from cutfeec.io.vtu import write_vtu
 
-    spaces = stored_spaces(restored(settings), inputs[0])
-    write_vtu(outputs[0], store.load_fields(inputs[1], spaces))
+    case = restored(settings)
+    posed = _posed(case, case.equation(), inputs[0])
+    write_vtu(outputs[0], store.load_fields(inputs[1], posed.spaces))
 
 
 def condition(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:
     case = restored(settings)
-    spaces = stored_spaces(case, *inputs[:2])
-    result = records.condition_record(Posed(case.equation(), spaces).condition(case.solver))
-    write_json(outputs[0], records.geometry_record(spaces, case) | result)
+    posed = _posed(case, case.equation(), *inputs[:2])
+    result = records.condition_record(posed.condition(case.solver))
+    write_json(outputs[0], records.geometry_record(posed.whole, case) | result)
 
 
 def spectrum(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:
     from cutfeec.problems.spectrum import compute_spectrum
 
     case = restored({key: value for key, value in settings.items() if key != "modes"})
-    spaces = stored_spaces(case, *inputs[:2])
-    result = compute_spectrum(
-        Posed(case.operator(), spaces), solver=case.solver, **settings["modes"]
-    )
-    write_json(outputs[0], records.spectrum_record(result, spaces, case))
+    posed = _posed(case, case.operator(), *inputs[:2])
+    result = compute_spectrum(posed, solver=case.solver, **settings["modes"])
+    write_json(outputs[0], records.spectrum_record(result, posed, case))
 
 
 def constants(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:

@@ -100,6 +100,10 @@ class Plan:
             last = Stage.CUT
         if kind == "condition" and case.options:  # only the equation knows what they change
             last = Stage.SOLVE
+        if kind == "assemble" and case.is_weighted:  # the equation says what each weighs
+            more_settings["problem"] = case.problem
+        if kind == "spectrum" and case.probes:
+            more_settings["probes"] = case.settings()["probes"]
         settings = _with_used_parameters(case.settings(last)) | more_settings
         job = Job(settings, {earlier: self.add(earlier, case) for earlier in reads})
         identity = job.text + "".join(map(self._digest, case.files(last)))
@@ -134,6 +138,8 @@ class Plan:
 
     def _fitted_rows(self, entry: dict[str, Any], case: Case) -> list[dict[str, Any]]:
         space = {"dimension": 3, "form_degree": 1, "order": 1, "family": "trimmed"}
+        if case.materials or case.conditions:
+            raise InputError("fitted_torus: the baseline takes no materials or conditions.")
         if any(getattr(case, key) != value for key, value in space.items()):
             raise InputError("fitted_torus: the baseline is for 1-forms of lowest order in 3D.")
         major, minor = (

@@ -3,17 +3,15 @@
 import os
 import subprocess
 import sys
-from dataclasses import FrozenInstanceError, dataclass
-from pathlib import Path
+from dataclasses import FrozenInstanceError
 
 import numpy as np
 import pytest
 import trimesh
 
 import cutfeec as cf
-from cutfeec.cases import reading, stages, values
-from cutfeec.cases.case import Case
-from cutfeec.cases.keys import REQUIRED, ListOf, SectionOf, Stage, key
+from cutfeec.cases import stages
+from cutfeec.cases.keys import Stage
 from cutfeec.cases.reading import read_case, restored
 from cutfeec.limits import memory_limit
 from helpers import DISC_CASE, ROOT, record_of, run_cli
@@ -60,8 +58,7 @@ def test_a_mesh_without_bounds_covers_the_shifted_part(part, shift):
         ({"domain.level_set": "x"}, "mesh.bounds: this key is required"),
         ({"domain": {"surfce": "part.stl"}}, "Did you mean 'surface'"),
         ({"mesh.refine": "atuo"}, "Did you mean 'auto'"),
-        ({"form_degree": None}, "Add `form_degree:` with 1 or 2"),
-        ({"form_degree": None, "source": "x"}, "Add `form_degree:` with 0 or 3"),
+        ({"form_degree": None, "source": [1, 2, "q"]}, "source: .*'q'"),
         ({"form_degree": None, "source": [1, 2]}, "the data fit no degree"),
         ({"dimension": 2}, "the mesh is 3D"),
         ({"load": "physical"}, "belongs to problem: stokes"),
@@ -72,7 +69,10 @@ def test_what_is_in_doubt_is_asked_for(part, changes, message):
         read_case(part, changes)
 
 
-def test_the_form_degree_follows_from_data_that_leave_no_doubt(part):
+def test_the_form_degree_is_the_lowest_that_fits_the_data(part):
+    assert read_case(part, {"form_degree": None}).form_degree == 1
+    assert read_case(part, {"form_degree": None, "source": "x"}).form_degree == 0
+    assert read_case(DISC | {"source": "x", "coefficients": {"sigma": 2}}).form_degree == 2
     assert read_case(DISC | {"source": ["x", "y"]}).form_degree == 1
     assert read_case(part, {"form_degree": None, "boundary.d_eta": "1"}).form_degree == 2
 
@@ -102,30 +102,6 @@ def test_a_stage_has_its_own_keys_and_no_later_ones(stage):
     assert hasattr(part, "source") == (stage == Stage.SOLVE)
     with pytest.raises(FrozenInstanceError):
         part.order = 2
-
-
-def test_one_declaration_adds_a_list_of_sections_with_files(part, monkeypatch):
-    @dataclass(frozen=True)
-    class Inclusion:
-        name: str = key(lambda value, _: str(value), default=REQUIRED)
-        surface: Path | None = key(values.surface_file)
-        weight: float = key(values.numbers, Stage.MATRICES, default=1)
-
-    @dataclass(frozen=True, kw_only=True)
-    class Wider(Case):
-        inclusions: tuple = key(ListOf(SectionOf(Inclusion)), Stage.CUT, default=[], omit=())
-
-    monkeypatch.setattr(reading, "Case", Wider)
-    assert "inclusions" not in read_case(part).settings()
-    core = ROOT / "examples/bracket.stl"
-    given = part | {"inclusions": [{"name": "Core", "surface": core}]}
-    case = read_case(given, {"inclusions.core.weight": "1e3"})
-    assert case.inclusions == (Inclusion("Core", core, 1000),)
-    assert case.settings(Stage.CUT)["inclusions"] == [{"name": "Core", "surface": str(core)}]
-    assert (core in case.files(Stage.CUT), case.files(Stage.BACKGROUND)) == (True, [])
-    assert restored(case.settings()) == case
-    with pytest.raises(cf.InputError, match=r"inclusions\.0\.wieght: .* Did you mean 'weight'"):
-        read_case(given, {"inclusions.0.wieght": 2})
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,37 @@
+"""The keys of an entry under `materials` or `conditions`."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cutfeec.cases import values
+from cutfeec.cases.keys import Place, Stage, key
+from cutfeec.errors import InputError
+from cutfeec.io.documents import canonical
+
+
+def _name(value: Any, at: Place) -> str:
+    """As the user spelled it."""
+    if not isinstance(value, str | int | float) or not str(value).strip():
+        raise InputError(f"{at.key}: expected a word.")
+    return str(value)
+
+
+@dataclass(frozen=True)
+class _Region:
+    name: str | None = key(_name)
+    where: str | None = key(values.expression, replaces=("surface",))
+    surface: Path | None = key(values.surface_file, replaces=("where",))
+
+
+@dataclass(frozen=True)
+class MaterialKeys(_Region):
+    coefficients: Any = key(values.forms)
+    source: Any = key(values.forms, Stage.SOLVE)
+    exact: Any = key(values.forms, Stage.SOLVE)
+
+
+@dataclass(frozen=True)
+class ConditionKeys(_Region):
+    type: str | None = key(lambda value, _: canonical(value))
+    data: Any = key(values.word_or_forms, Stage.SOLVE)
