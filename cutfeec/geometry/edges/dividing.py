@@ -62,7 +62,7 @@ def divide(tree: Tree, background: Background, geometry_order: int) -> Partition
         pieces=pieces,
         interface=interface,
         rim=rim,
-        fractions=np.maximum(fractions, np.finfo(float).eps ** 2),
+        fractions=fractions,
         is_cut=is_cut[origin] | (np.abs(fractions - 1) > ROUND_OFF),
         joints=joints[layer[joints].any(axis=1)],
         physical_betti=Cohomology(without_pinches(fine)).betti(),
