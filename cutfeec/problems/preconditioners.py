@@ -100,9 +100,7 @@ def sweep_then_layer(
     """After the first step the residual vanishes on the layer, so one solve there is enough."""
     fields = equation.fields()
     into = {name: topology.relative.injection(unknown.degree) for name, unknown in fields.items()}
-    # The sweep measures residuals without the weights, so it must go further where they differ.
-    contrasts = [w.cells.max() / w.cells.min() for w in topology.divided.weights.values()]
-    tolerance = _INNER_TOLERANCE / np.sqrt(max(contrasts, default=1))
+    tolerance = _INNER_TOLERANCE / _distortion(equation, topology.divided)
 
     def by_sweep(defect: Vector) -> Vector:
         loads = {name: injection.T @ defect[name] for name, injection in into.items()}
@@ -126,3 +124,13 @@ def sweep_then_layer(
         return {name: result[name] + change[name] for name in loads}
 
     return precondition
+
+
+def _distortion(equation: Equation, spaces: GhostComplex) -> float:
+    """The sweep measures its residuals without the weights, so it must go this much further.
+    A potential's weight enters two of its solves in turn, and the others one."""
+    factors = [1.0]
+    for degree, weight in spaces.weights.items():
+        contrast = float(weight.cells.max() / weight.cells.min())
+        factors.append(contrast if degree < equation.form_degree else contrast**0.5)
+    return max(factors)

@@ -32,17 +32,23 @@ class Topology:
         self._whole, self.divided = whole, divided
         fields = {name: u.degree for name, u in unknowns.items() if not u.is_harmonic}
         held = [part for part in parts if fields.keys() <= set(part.condition.type.tangential)]
-        self._others = [part for part in parts if part not in held]
+        self._others = [part for part in parts if part not in held and len(part.patches.owner)]
         self.relative = RelativeComplex(whole, divided, self._carrier(held))
         self.kept: dict[int, Mask] = {}
         for k in (u.degree for u in unknowns.values() if u.is_harmonic):
             walls = [p for p in self._others if k in map(fields.get, p.condition.type.tangential)]
-            self.kept[k] = ~self._in_bodies_of(k, walls)
+            # Any natural part, however small, lets the mean of an n-form out.
+            self.kept[k] = ~self._in_bodies_of(k, walls if k < whole.dimension else self._others)
         self._is_mixed = bool(held) and not any(p.condition.type.tangential for p in self._others)
 
     def warnings(self, k: int) -> list[str]:
         """By Lefschetz duality, the other parts give the same number of harmonic forms."""
-        if not self._is_mixed or self._whole.domain.betti != self._whole.domain.physical_betti:
+        domain = self._whole.domain
+        if (
+            not self._is_mixed
+            or k in (0, domain.dimension)
+            or domain.betti != domain.physical_betti
+        ):
             return []
         dual = Cohomology(self._whole.domain.complex, relative_to=self._carrier(self._others))
         counts = len(self.kept[k]), dual.degree(self._whole.dimension - k).cocycles.shape[1]

@@ -143,6 +143,16 @@ def test_fluxes_balance_the_source(k):
     assert np.ravel(solution.probes["eta"]) == pytest.approx([middle, 0], abs=3e-3)
 
 
+def test_an_outlet_smaller_than_a_cell_drains_the_source():
+    spaces = cf.discretise(cf.ball(0.8), cube(2, 11), order=2)
+    outlet = {"name": "well", "where": "hypot(x - 0.8, y) - 0.01", "type": "natural"}
+    solution = cf.solve_hodge_laplace(
+        spaces, 2, source=1, conditions=[outlet, {"type": "essential"}]
+    )
+    assert solution.harmonic_forms == 0
+    assert solution.norms["d_sigma"] == pytest.approx(spaces.domain.volume**0.5)
+
+
 def test_a_curved_junction_is_cut_where_it_is():
     spaces = cf.discretise(cf.ball(0.8), cube(3, 8), order=2)
     cap = [{"name": "cap", "where": "0.3 - z", "type": "natural"}]
