@@ -15,6 +15,7 @@ from cutfeec.geometry.trees import Combination, Leaf, Tree
 from cutfeec.mesh.complex import local_faces
 
 _QUARTERINGS = 2  # a junction is straight within a patch, so those near it are made smaller
+_SEARCHES = 8  # quarterings in search of a part that is smaller than a patch
 _ROOT_STEPS = 4
 
 
@@ -42,15 +43,22 @@ class _Splitter:
     def split(self, patches: Patches) -> tuple[Patches, Patches]:
         n = self.domain.dimension
         within, beyond = [], []
-        for _ in range(_QUARTERINGS * (n - 1)):
+        for step in range(_SEARCHES * (n - 1)):
             values = self._values(patches, lattice(n - 1, 2))
-            spread, linear = np.ptp(values, axis=1), self._at_corners(values) @ lattice(n - 1, 2)
-            near = np.abs(values).min(axis=1) <= spread / 2
-            near &= np.abs(values - linear).max(axis=1) > 1e-9 * spread
+            corners, least = self._at_corners(values), np.abs(values).min(axis=1)
+            spread, bend = (
+                np.ptp(values, axis=1),
+                np.abs(values - corners @ lattice(n - 1, 2)).max(axis=1),
+            )
+            near = (least <= spread / 2) & (bend > 1e-9 * spread)
+            if step >= _QUARTERINGS * (n - 1):
+                near &= (np.ptp(np.sign(corners), axis=1) == 0) & (bend > least / 4)
             first, second = self._clipped(rows_of(patches, ~near))
             within.append(first)
             beyond.append(second)
             patches = self._halved(rows_of(patches, near))
+            if not near.any():
+                break
         first, second = self._clipped(patches)
         return joined_patches([*within, first]), joined_patches([*beyond, second])
 
