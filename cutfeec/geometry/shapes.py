@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -191,5 +192,9 @@ def _unit(vector: ArrayLike, name: str) -> Floats:
 
 def _require_positive(**sizes: float) -> None:
     for name, size in sizes.items():
+        if not isinstance(size, Real | np.ndarray) or np.ndim(size):
+            raise InputError(
+                f"{name}: expected a number, not {size!r}. Give an axis or a centre by keyword."
+            )
         if not size > 0:
             raise InputError(f"{name}: must be positive, not {size}.")
