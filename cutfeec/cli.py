@@ -61,6 +61,7 @@ def _parser() -> argparse.ArgumentParser:
         add("--set", action="extend", nargs="+", default=[], metavar="KEY=VALUE",
             help="override a key, as in mesh.cells=52")  # fmt: skip
         add("--out", type=Path, metavar="DIR", help="write record.json, solution.vtu, solution.png")
+        add("--show", metavar="FIELD", help="the field in solution.png, as in d_eta or eigenform_3")
         add("--json", action="store_true", help="print the record, and nothing else")
         add("--threads", type=int, metavar="N", help="default: OMP_NUM_THREADS, else 1")
         if name == "solve":
@@ -104,14 +105,16 @@ def _run_case(arguments: argparse.Namespace) -> None:
 
     overrides, out = parse_overrides(arguments.set), arguments.out
     case = read_case(arguments.case, overrides, for_spectrum=arguments.command == "spectrum")
+    if arguments.show and out is None:
+        raise InputError("--show: it chooses the picture that --out writes, so give --out too.")
     if out is not None:
         existing = next(folder for folder in (out, *out.parents) if folder.exists())
         if not existing.is_dir() or not os.access(existing, os.W_OK):
             raise InputError(f"--out: {existing} is not a folder that can be written to.")
     if arguments.command == "solve":
-        record = run_solve(case, arguments.condition, out)
+        record = run_solve(case, arguments.condition, out, arguments.show)
     else:
-        record = run_spectrum(case, arguments.count, arguments.skip_spurious, out)
+        record = run_spectrum(case, arguments.count, arguments.skip_spurious, out, arguments.show)
     for warning in record["warnings"]:
         print(f"warning: {warning}", file=sys.stderr)
     print(json.dumps(record) if arguments.json else summarise(record, case.states_form_degree))

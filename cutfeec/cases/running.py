@@ -10,8 +10,11 @@ from cutfeec.cases.reading import read_case
 from cutfeec.cases.records import Record
 from cutfeec.forms.field import Field
 from cutfeec.geometry.quadrature import boundary_measure
+from cutfeec.io.documents import choice
 from cutfeec.io.files import write_json
+from cutfeec.limits import MAX_EIGENVALUES
 from cutfeec.problems.discretisation import Discretisation
+from cutfeec.problems.equation import Equation
 from cutfeec.problems.posing import Posed
 from cutfeec.problems.spectrum import compute_spectrum
 from cutfeec.runtime import Stopwatch
@@ -24,9 +27,17 @@ def _discretised(case: Case, clock: Stopwatch) -> Discretisation:
         return stages.discretisation(case, stages.domain(case, mesh))
 
 
-def run_solve(case: Case, condition: bool = False, out: Path | None = None) -> Record:
+def _field_names(equation: Equation) -> list[str]:
+    names = [*equation.field_degrees(), "harmonic"]
+    return names + ["d_sigma"] * ("sigma" in names)
+
+
+def run_solve(
+    case: Case, condition: bool = False, out: Path | None = None, show: str | None = None
+) -> Record:
     equation, clock = case.equation(), Stopwatch()
     equation.require_data()
+    shown = choice(show or equation.main_field, "--show", _field_names(equation))
     spaces = _discretised(case, clock)
     with clock.stage("assemble"):
         posed = Posed(equation, spaces)
@@ -39,21 +50,27 @@ def run_solve(case: Case, condition: bool = False, out: Path | None = None) -> R
             record["warnings"].append(
                 "The condition number is past what double precision resolves."
             )
-    return _finished(case, posed, record, solution.fields, equation.main_field, clock, out)
+    return _finished(case, posed, record, solution.fields, shown, clock, out)
 
 
 def run_spectrum(
-    case: Case, count: int, skip_spurious: bool = False, out: Path | None = None
+    case: Case,
+    count: int,
+    skip_spurious: bool = False,
+    out: Path | None = None,
+    show: str | None = None,
 ) -> Record:
     """For a case that was read `for_spectrum`."""
     clock = Stopwatch()
+    if show and 0 < count <= MAX_EIGENVALUES:
+        show = choice(show, "--show", [f"eigenform_{i}" for i in range(count)])
     spaces = _discretised(case, clock)
     with clock.stage("solve"):
         posed = Posed(case.operator(), spaces)
         result = compute_spectrum(posed, count, case.solver, skip_spurious)
     record = records.spectrum_record(result, posed, case)
     fields = records.named_eigenforms(result)
-    shown = f"eigenform_{min(result.kinds.count('harmonic'), len(fields) - 1)}"
+    shown = show or f"eigenform_{min(result.kinds.count('harmonic'), len(fields) - 1)}"
     return _finished(case, posed, record, fields, shown, clock, out)
 
 
@@ -69,12 +86,10 @@ def _finished(
     with clock.stage("errors"):
         record["boundary_measure"] = boundary_measure(posed.whole.domain)
     if out is not None:
-        from cutfeec.io.vtu import write_vtu
-        from cutfeec.plots.fields import save_picture
+        from cutfeec.cases.outputs import write_views
 
         with clock.stage("output"):
-            write_vtu(out / "solution.vtu", fields)
-            save_picture(out / "solution.png", fields[shown], shown)
+            write_views(out, posed, fields, shown)
     record["warnings"] = [*case.warnings, *record["warnings"]]
     record |= {"seconds": clock.seconds(), "peak_megabytes": records.peak_megabytes()}
     if out is not None:

@@ -60,10 +60,17 @@ def _probes(record: dict[str, Any]) -> list[str]:
 
 
 def _numbers(values: list[Any]) -> list[str]:
-    """Numbers or vectors of one kind. What is round-off beside the largest is shown as zero."""
+    """Numbers or vectors of one kind, each to six digits of its largest component.
+
+    What is round-off beside the largest of all is shown as zero.
+    """
     rows = np.reshape(values, (len(values), -1))
     rows = np.where(np.abs(rows) <= 1e-12 * np.abs(rows).max(), 0.0, rows)
-    texts = [", ".join(f"{x:.6g}" for x in row) for row in rows]
+    decimals = [5 - int(f"{np.abs(row).max():e}".partition("e")[2]) for row in rows]
+    texts = [
+        ", ".join(f"{round(x, places) + 0:.6g}" for x in row.tolist())
+        for row, places in zip(rows, decimals, strict=True)
+    ]
     return texts if rows.shape[1] == 1 else [f"({text})" for text in texts]
 
 

@@ -53,6 +53,26 @@ class Simplices:
         owner, source = (rows.repeat(len(cells)) for rows in (self.owner, self.source))
         return Simplices(self.mesh, owner, source, nodes, 1, self.dimension)
 
+    def section(self, axis: int, level: float) -> Simplices:
+        """Of flat simplices, where this coordinate has this value."""
+        heights = self._coordinates(axis) - level
+        return self._clipped(clipping.interface(heights < 0), clipping.linear_crossings(heights))
+
+    def beyond(self, axis: int, level: float) -> Simplices:
+        """Of flat simplices, where this coordinate is greater."""
+        depths = level - self._coordinates(axis)
+        crossings = clipping.linear_crossings(depths)
+        return self._clipped(clipping.negative_parts(depths < 0, crossings), crossings)
+
+    def _coordinates(self, axis: int) -> Floats:
+        at_vertices = self.mesh.points[self.mesh.sorted_cells[self.owner], axis]
+        return np.einsum("mvc,mc->mv", self.nodes, at_vertices)
+
+    def _clipped(self, layout: clipping.Clipped, crossings: Floats) -> Simplices:
+        nodes = layout.positions(self.nodes, crossings)
+        owner, source = self.owner[layout.source], self.source[layout.source]
+        return Simplices(self.mesh, owner, source, nodes, 1, nodes.shape[1] - 1)
+
     def mirrored(self, rows: Mask) -> Simplices:
         """With the orientation of these rows reversed."""
         xi, nodes = lattice(self.dimension, self.degree), self.nodes.copy()
@@ -91,13 +111,12 @@ def mesh_section(mesh: Mesh) -> Simplices:
     return _upright(mesh, np.arange(len(mesh.cells)), no_pieces)
 
 
-def boundary_simplices(domain: CutDomain) -> Simplices:
-    """The boundary, facing outward. The patches of the `rim` are numbered after the others."""
-    mesh, n, sides = domain.mesh, domain.dimension, (domain.interface, domain.rim)
-    degree = domain.patch_degree if any(side.bulge.any() for side in sides) else 1
-    owner = np.concatenate([side.owner for side in sides])
-    nodes = np.concatenate([_patch_nodes(side, degree) for side in sides])
-    orientation = np.concatenate([side.orientation for side in sides])
+def boundary_simplices(domain: CutDomain, patches: Patches | None = None) -> Simplices:
+    """The outer boundary, or these patches, facing outward."""
+    mesh, n = domain.mesh, domain.dimension
+    patches = domain.boundary if patches is None else patches
+    degree = domain.patch_degree if patches.bulge.any() else 1
+    owner, nodes, orientation = patches.owner, _patch_nodes(patches, degree), patches.orientation
     result = Simplices(mesh, owner, np.arange(len(owner)), nodes, degree, n - 1)
     if n < 4:
         return result.mirrored(orientation < 0)
@@ -139,8 +158,4 @@ def _section(simplices: Simplices) -> Simplices:
     w = mesh.points[mesh.sorted_cells, 3]
     # The median lies in the domain even if that has several bodies.
     middle = np.quantile(w.mean(axis=1), 0.5, method="lower")
-    heights = np.einsum("mvc,mc->mv", simplices.nodes, w[simplices.owner]) - middle
-    section = clipping.interface(heights < 0)
-    nodes = section.positions(simplices.nodes, clipping.linear_crossings(heights))
-    owner, source = simplices.owner[section.source], simplices.source[section.source]
-    return Simplices(mesh, owner, source, nodes, 1, simplices.dimension - 1)
+    return simplices.section(3, float(middle))

@@ -1,28 +1,56 @@
-"""Integer labels, such as a material or a boundary condition, for VTU files and pictures."""
+"""The materials and the parts of the boundary, for VTU files and pictures."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cutfeec.arrays import Indices
-from cutfeec.geometry.display import Simplices
+from cutfeec.geometry.display import Simplices, boundary_simplices
+from cutfeec.geometry.domain import CutDomain, Patches, joined_patches
+from cutfeec.problems.posing import Posed
+
+REST = -1
 
 
 @dataclass(frozen=True, eq=False)
 class Labels:
-    """By name, arrays over the active `cells` and over the `patches`: interface, then rim."""
+    """The names of the `materials` and the `parts`. A label is a position in them, or REST.
 
-    cells: Mapping[str, Indices] = field(default_factory=dict)
-    patches: Mapping[str, Indices] = field(default_factory=dict)
+    `patches` make up the boundary, cut where parts meet, and `part_of_patch` labels them.
+    """
 
-    def of_cells(self, simplices: Simplices) -> dict[str, Indices]:
-        return {name: own[simplices.owner].astype(np.int32) for name, own in self.cells.items()}
+    materials: Sequence[str] = ()
+    parts: Sequence[str] = ()
+    patches: Patches | None = None
+    part_of_patch: Indices | None = None
 
-    def of_boundary(self, simplices: Simplices) -> dict[str, Indices]:
-        """Those of the patches, and of the cells that hold them."""
-        own = {name: own[simplices.source].astype(np.int32) for name, own in self.patches.items()}
-        return self.of_cells(simplices) | own
+    def of_cells(self, domain: CutDomain, simplices: Simplices) -> dict[str, Indices]:
+        if (material := domain.material_of(simplices.owner)) is None:
+            return {}
+        named = material < (len(self.materials) or np.inf)
+        return {"material": np.where(named, material, REST).astype(np.int32)}
+
+    def boundary(self, domain: CutDomain) -> tuple[Simplices, dict[str, Indices]]:
+        """The outer boundary, with its own labels and those of the cells that hold it."""
+        simplices = boundary_simplices(domain, self.patches)
+        labels = self.of_cells(domain, simplices)
+        if self.part_of_patch is not None:
+            labels["part"] = self.part_of_patch[simplices.source].astype(np.int32)
+        return simplices, labels
 
 
 NO_LABELS = Labels()
+
+
+def labels_of(posed: Posed) -> Labels:
+    labels = Labels(list(posed.equation.materials))
+    names = [part.condition.name for part in posed.parts if part.condition.name is not None]
+    if not names:
+        return labels
+    groups = [part.patches for part in posed.parts]
+    numbers = np.repeat([*range(len(names)), REST], [len(group.owner) for group in groups])
+    by_owner = np.argsort(np.concatenate([group.owner for group in groups]), kind="stable")
+    return replace(
+        labels, parts=names, patches=joined_patches(groups), part_of_patch=numbers[by_owner]
+    )

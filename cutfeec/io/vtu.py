@@ -12,7 +12,7 @@ import numpy as np
 from cutfeec.arrays import Floats, Indices, determinants
 from cutfeec.errors import InputError
 from cutfeec.forms.field import Field
-from cutfeec.geometry.display import Simplices, boundary_simplices, mesh_section, physical_simplices
+from cutfeec.geometry.display import Simplices, mesh_section, physical_simplices
 from cutfeec.geometry.domain import CutDomain
 from cutfeec.io.files import atomic
 from cutfeec.io.labels import NO_LABELS, Labels
@@ -34,14 +34,14 @@ def write_vtu(path: str | Path, fields: Mapping[str, Field]) -> None:
 
 def write_labelled(path: Path, fields: Mapping[str, Field], labels: Labels) -> None:
     """As `write_vtu`, with the cells' labels as cell data."""
-    blocks = physical_simplices(_domain_of(fields))
-    _write_blocks(path, fields, [(block, labels.of_cells(block)) for block in blocks])
+    domain = _domain_of(fields)
+    blocks = [(block, labels.of_cells(domain, block)) for block in physical_simplices(domain)]
+    _write_blocks(path, fields, blocks)
 
 
 def write_boundary(path: Path, fields: Mapping[str, Field], labels: Labels = NO_LABELS) -> None:
-    """The fields on the boundary, which faces outward, with all the labels as cell data."""
-    boundary = boundary_simplices(_domain_of(fields))
-    _write_blocks(path, fields, [(boundary, labels.of_boundary(boundary))])
+    """The fields on the outer boundary, which faces outward, with all the labels as cell data."""
+    _write_blocks(path, fields, [labels.boundary(_domain_of(fields))])
 
 
 def _domain_of(fields: Mapping[str, Field]) -> CutDomain:

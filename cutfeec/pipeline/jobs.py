@@ -82,11 +82,15 @@ def solve(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:
 
 
 def fields(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:
-    from cutfeec.io.vtu import write_vtu
+    from cutfeec.io.labels import labels_of
+    from cutfeec.io.vtu import write_boundary, write_labelled
 
     case = restored(settings)
     posed = _posed(case, case.equation(), inputs[0])
-    write_vtu(outputs[0], store.load_fields(inputs[1], posed.spaces))
+    named, labels = store.load_fields(inputs[1], posed.spaces), labels_of(posed)
+    write_labelled(outputs[0], named, labels)
+    for path in outputs[1:]:  # the first release's rules ask for none
+        write_boundary(path, named, labels)
 
 
 def condition(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:

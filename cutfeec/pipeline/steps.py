@@ -20,6 +20,7 @@ FILES = {
     "solve": "{results}/solutions/{name}/record.json",
     "coefficients": "{results}/solutions/{name}/coefficients.npz",
     "fields": "{results}/solutions/{name}/solution.vtu",
+    "boundary": "{results}/solutions/{name}/boundary.vtu",
     "condition": "{results}/conditions/{name}/record.json",
     "spectrum": "{results}/spectra/{name}/record.json",
     "geometry": "{results}/geometry/{name}/record.json",
@@ -106,7 +107,8 @@ class Steps:
             outputs.append(self.file("coefficients", name))
         self._add(kind, name, outputs, job.settings, **inputs)
         if kind == "solve":
-            self._add("fields", name, [self.file("fields", name)], **self._solution(name))
+            views = [self.file("fields", name), self.file("boundary", name)]
+            self._add("fields", name, views, **self._solution(name))
 
     def _solution(self, name: str) -> dict[str, Any]:
         job = self.plan.jobs["solve"][name]

@@ -1,5 +1,6 @@
 """Heat maps of a field: on the domain in 1D and 2D, on its boundary in 3D."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,22 +15,36 @@ from matplotlib.tri import Triangulation
 from cutfeec.arrays import Floats, Indices, determinants
 from cutfeec.forms.field import Field
 from cutfeec.geometry.bending import subdivision
-from cutfeec.geometry.display import Simplices, boundary_simplices, physical_simplices
-from cutfeec.geometry.rules import lattice
-from cutfeec.io.labels import NO_LABELS, Labels
+from cutfeec.geometry.display import Simplices, physical_simplices
+from cutfeec.geometry.domain import CutDomain
+from cutfeec.io.labels import NO_LABELS, REST, Labels
+from cutfeec.plots.marks import draw_arrows, draw_outlines, name_materials
 from cutfeec.plots.solids import draw_solid
-from cutfeec.plots.style import BLUE, COLOURS, literal, save, styled
+from cutfeec.plots.style import BLUE, literal, save, styled
 
 _TRIANGLES = 60_000  # fewer than this are subdivided, to show curves and the field between corners
+# Simplices, and for each (m, 3) its smooth face, its material and its part.
+Marked = tuple[Simplices, Indices]
 
 
 def heat_map(
-    field: Field, label: str, component: int | None = None, labels: Labels = NO_LABELS
+    field: Field,
+    label: str,
+    component: int | None = None,
+    labels: Labels = NO_LABELS,
+    cut_open: bool = False,
 ) -> Figure:
-    """One component, or by default the only one or the magnitude. Lines mark the `labels`."""
+    """One component, or by default the only one or the magnitude, with the `labels` marked.
+
+    A 3D domain that is `cut_open` loses its front half.
+    """
     domain = field.space.domain
-    n, boundary = domain.dimension, boundary_simplices(domain)
-    points, vectors = _sampled(field, physical_simplices(domain) if n < 3 else [boundary])
+    n = domain.dimension
+    if n < 3:
+        blocks = [_marked(domain, block, labels) for block in physical_simplices(domain)]
+    else:
+        blocks = _surface(domain, labels, cut_open and n == 3)
+    points, vectors, marks = _sampled(field, blocks)
     if component is None and vectors.shape[2] > 1:
         values, label = np.linalg.norm(vectors, axis=2), f"magnitude of {label}"
     else:
@@ -44,27 +59,55 @@ def heat_map(
     colours = _colour_scale(points, values)
     if n == 2:
         _draw_flat(axes, points, values, colours)
-        _draw_outlines(axes, boundary, labels)
+        draw_outlines(axes, domain, labels)
+        if component is None and vectors.shape[2] == 2:
+            draw_arrows(axes, points.mean(axis=1), vectors.mean(axis=1))
+        name_materials(axes, domain, points.mean(axis=1), marks[:, 1], labels)
     else:
-        faces = np.r_[domain.interface.face, domain.rim.face][boundary.source]
-        marks = np.column_stack([faces, *labels.of_boundary(boundary).values()])
-        draw_solid(axes, points, values, marks.repeat(len(points) // len(marks), 0), colours)
+        draw_solid(axes, points, values, marks, colours, [labels.materials, labels.parts])
     shown = np.asarray(colours.norm(np.array([values.min(), values.max()])))
     extend = ("neither", "min", "max", "both")[int(shown[0] < 0) + 2 * int(shown[1] > 1)]
     figure.colorbar(colours, ax=axes, label=label, shrink=0.75, pad=0.04, extend=extend)
     return figure
 
 
-def _sampled(field: Field, blocks: list[Simplices]) -> tuple[Floats, Floats]:
-    """Small flat simplices (m, V, n), and the field at their corners (m, V, C)."""
-    blocks = [block for block in blocks if len(block.owner)]
-    parts = int(np.clip(np.sqrt(_TRIANGLES / sum(len(block.owner) for block in blocks)), 1, 16))
-    points, vectors = [], []
-    for block in blocks:
+def _marked(domain: CutDomain, block: Simplices, labels: Labels) -> Marked:
+    marks = np.full((len(block.owner), 3), REST)
+    marks[:, 1] = labels.of_cells(domain, block).get("material", REST)
+    return block, marks
+
+
+def _surface(domain: CutDomain, labels: Labels, cut_open: bool) -> list[Marked]:
+    boundary, numbers = labels.boundary(domain)
+    marks = _marked(domain, boundary, labels)[1]
+    marks[:, 0] = (labels.patches or domain.boundary).face[boundary.source]
+    marks[:, 2] = numbers.get("part", REST)
+    if not cut_open:
+        return [(boundary, marks)]
+    heights = boundary.points()[..., 1]
+    middle = heights.min() + 0.4999 * np.ptp(heights)  # off any face in the plane of symmetry
+    rows = replace(boundary, source=np.arange(len(marks)))
+    back = rows.flattened(2 * boundary.degree - 1).beyond(1, middle)
+    result = [(back, marks[back.source])]
+    at_vertices = domain.mesh.points[domain.mesh.cells, 1]
+    crossed = (at_vertices.min(axis=1) < middle) & (middle <= at_vertices.max(axis=1))
+    for block in physical_simplices(domain):
+        near = block.subset(crossed[block.owner]).flattened(2 * block.degree - 1)
+        result.append(_marked(domain, near.section(1, middle), labels))
+    return result
+
+
+def _sampled(field: Field, blocks: list[Marked]) -> tuple[Floats, Floats, Indices]:
+    """Small flat simplices (m, V, n), the field at their corners (m, V, C), and their marks."""
+    blocks = [(block, own) for block, own in blocks if len(own)]
+    parts = int(np.clip(np.sqrt(_TRIANGLES / sum(len(own) for _, own in blocks)), 1, 16))
+    points, vectors, marks = [], [], []
+    for block, own in blocks:
         xi, cells = subdivision(block.dimension, max(parts, min(block.degree, 2)))
         points.append(_by_cell(block.points(xi), cells))
         vectors.append(_by_cell(field.proxies(block.owner, block.at(xi).transpose(0, 2, 1)), cells))
-    return np.concatenate(points), np.concatenate(vectors)
+        marks.append(own.repeat(len(cells), axis=0))
+    return np.concatenate(points), np.concatenate(vectors), np.concatenate(marks)
 
 
 def _by_cell(nodal: Floats, cells: Indices) -> Floats:
@@ -95,25 +138,8 @@ def _draw_flat(axes: Axes, points: Floats, values: Floats, colours: ScalarMappab
     image.set(norm=colours.norm, cmap=colours.cmap)
 
 
-def outline(boundary: Simplices) -> Floats:
-    """The boundary of a 2D domain, as one line (m, points, 2) for each patch."""
-    return boundary.points(lattice(1, 1 if boundary.degree == 1 else 12))
-
-
-def _draw_outlines(axes: Axes, boundary: Simplices, labels: Labels) -> None:
-    """The boundary, so that a gap shows however narrow it is. Labels from 0 up colour it."""
-    lines = outline(boundary)
-    axes.add_collection(LineCollection(list(lines), color="0.08", lw=0.7, capstyle="round"))
-    for name, by_patch in labels.patches.items():
-        own = by_patch[boundary.source]
-        for value in np.unique(own[own >= 0]):
-            marked = LineCollection(list(lines[own == value]), lw=2, capstyle="round")
-            marked.set(color=COLOURS[(value + 1) % len(COLOURS)], label=literal(f"{name} {value}"))
-            axes.add_collection(marked)
-    if len(axes.get_legend_handles_labels()[1]):
-        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
-
-
-def save_picture(path: Path, field: Field, name: str, labels: Labels = NO_LABELS) -> None:
+def save_picture(
+    path: Path, field: Field, name: str, labels: Labels = NO_LABELS, cut_open: bool = False
+) -> None:
     with styled():
-        save(heat_map(field, literal(name), labels=labels), [path])
+        save(heat_map(field, literal(name), None, labels, cut_open), [path])

@@ -13,7 +13,7 @@ from cutfeec.geometry.domain import CutDomain
 from cutfeec.geometry.shapes import Shape
 from cutfeec.mesh.box import BoxMesh
 from cutfeec.mesh.simplices import Mesh
-from cutfeec.plots.fields import outline
+from cutfeec.plots.marks import outline
 from cutfeec.plots.style import BLUE, ORANGE, RED, SKY
 
 

@@ -1,14 +1,17 @@
 """A shaded view of a surface, in parallel projection, with its edges and three rulers."""
 
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.ticker import MaxNLocator
+from scipy.ndimage import distance_transform_edt
 
-from cutfeec.arrays import Floats, Indices
+from cutfeec.arrays import Floats, Indices, Mask
 from cutfeec.plots.raster import rasterised
+from cutfeec.plots.style import NAME_TAG, literal
 
 _AZIMUTH, _ELEVATION = np.radians([-58, 34])
 _TO_EYE = np.r_[
@@ -18,13 +21,19 @@ _RIGHT = np.array([-np.sin(_AZIMUTH), np.cos(_AZIMUTH), 0])
 VIEW = np.array([_RIGHT, np.cross(_TO_EYE, _RIGHT), _TO_EYE])
 _LIGHT = np.array([-0.36, 0.56, 0.746])  # from above the viewer's left shoulder
 _PIXELS = 1600  # about twice those of the file, which smooths the edges
+_NAME_STEP = 4  # pixels between the places that are tried for a name
 
 
 def draw_solid(
-    axes: Axes, triangles: Floats, values: Floats, marks: Indices, colours: ScalarMappable
+    axes: Axes,
+    triangles: Floats,
+    values: Floats,
+    marks: Indices,
+    colours: ScalarMappable,
+    names: Sequence[Sequence[str]],
 ) -> None:
     """Triangles (m, 3, 3) with values (m, 3). `marks` (m, columns) are the smooth face that holds
-    each, and then any labels. A line runs wherever a label changes."""
+    each, and then labels, with the `names` of each column. A line runs where a label changes."""
     low, high = triangles.min(axis=(0, 1)), triangles.max(axis=(0, 1))
     seen = (triangles - low) @ VIEW.T
     pixel = np.ptp(seen[..., :2], axis=(0, 1)).max() / _PIXELS
@@ -41,6 +50,35 @@ def draw_solid(
     (left, bottom), (right, top) = origin[:2] + pixel * (np.array([[0, 0], [columns, rows]]) - 0.5)
     axes.imshow(image, origin="lower", extent=(left, right, bottom, top), zorder=2)
     _draw_rulers(axes, low, high)
+    coarse = raster.triangle[::_NAME_STEP, ::_NAME_STEP]
+    taken = np.zeros(coarse.shape, dtype=bool)
+    for labels, own in zip(marks.T[1:], names, strict=True):
+        for number, name in enumerate(own):
+            if (region := (coarse >= 0) & (labels[coarse] == number)).any():
+                spot = _roomiest(region, taken)
+                _draw_name(axes, name, origin[:2] + pixel * _NAME_STEP * spot[::-1])
+
+
+def _roomiest(region: Mask, taken: Mask) -> Indices:
+    """The row and column deepest within the region, if possible off what is `taken`; takes it."""
+    depth = distance_transform_edt(np.pad(region & ~taken, 1))[1:-1, 1:-1] + region
+    spot = np.array(np.unravel_index(np.argmax(depth), depth.shape))
+    taken |= np.hypot(*(np.indices(taken.shape).T - spot).T) < max(taken.shape) / 10
+    return spot
+
+
+def _draw_name(axes: Axes, name: str, spot: Floats) -> None:
+    """Beside the spot, so that a small part is not hidden."""
+    line = {"arrowstyle": "-", "color": "0.08", "linewidth": 0.6, "shrinkB": 0}
+    axes.plot(*spot, "o", markersize=2.5, color="w", markeredgecolor="0.08", markeredgewidth=0.5)
+    axes.annotate(
+        literal(name),
+        tuple(spot),
+        (14, 18),
+        textcoords="offset points",
+        arrowprops=line,
+        **NAME_TAG,
+    )
 
 
 def _draw_rulers(axes: Axes, low: Floats, high: Floats) -> None:

@@ -22,8 +22,7 @@ def spectrum_figure(table: pd.DataFrame) -> Figure:
     for row_axes, part in zip(grid, spectra, strict=True):
         keys = varied_settings(part)
         fixed = [key for key in varied_settings(table) if key not in keys]
-        named = [key for key in ("label", "case") if key in fixed][:1]
-        row_axes[0].set_title(literal(next(series(part, named or fixed))[0]))
+        row_axes[0].set_title(literal(_title(part, fixed)))
         curves = [
             (literal(label), own, looks.of(own, deciding(part, keys)))
             for label, own in series(part, keys)
@@ -37,6 +36,15 @@ def spectrum_figure(table: pd.DataFrame) -> Figure:
 
 
 Curves = list[tuple[str, pd.DataFrame, dict[str, Any]]]
+
+
+def _title(part: pd.DataFrame, fixed: list[str]) -> str:
+    """The words that the series' labels share, else the case, else the `fixed` settings."""
+    if "label" in part:
+        labels = [str(label).split(", ") for label in part["label"].dropna().unique()]
+        if shared := [words[0] for words in zip(*labels, strict=False) if len(set(words)) == 1]:
+            return ", ".join(shared)
+    return next(series(part, ["case"] if "case" in fixed else fixed))[0]
 
 
 def _spectra(table: pd.DataFrame) -> list[pd.DataFrame]:

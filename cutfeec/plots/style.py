@@ -38,6 +38,12 @@ STYLE: dict[Any, Any] = {
     "grid.color": "0.9",
     "pdf.fonttype": 42,
 }
+NAME_TAG: dict[str, Any] = {
+    "ha": "center",
+    "va": "center",
+    "fontsize": 8.5,
+    "bbox": {"boxstyle": "round,pad=0.2", "facecolor": "w", "alpha": 0.85, "linewidth": 0},
+}
 CONDITION_LABEL = "condition number (1-norm)"
 FRACTION_LABEL = r"smallest cut fraction $|T\cap\Omega|\,/\,|T|$"
 

@@ -11,8 +11,7 @@ from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 import cutfeec as cf
 from cutfeec.geometry.quadrature import boundary_measure, volume_batches
-from cutfeec.io.labels import Labels
-from cutfeec.io.vtu import write_boundary, write_labelled, write_mesh
+from cutfeec.io.vtu import write_boundary, write_mesh
 from helpers import TORUS, cube, jiggled, off_centre_ball, random_field, slotted_block
 
 
@@ -176,17 +175,43 @@ def test_the_section_of_a_4d_domain_is_closed_by_its_boundary(tmp_path):
     assert enclosed == pytest.approx(measure(tmp_path / "a.vtu", 3))
 
 
-def test_labels_become_cell_data(tmp_path):
-    spaces = cf.discretise(cf.half_space([1, 0, 0], 0.25), cube(3, 4))
-    domain, fields = spaces.domain, {"u": random_field(spaces, 1)}
-    upper = domain.mesh.points[domain.mesh.cells, 2].mean(axis=1) > 0.5
-    on_rim = np.repeat([0, 1], [len(domain.interface.owner), len(domain.rim.owner)])
-    labels = Labels({"material": upper}, {"part": on_rim})
-    write_labelled(tmp_path / "a.vtu", fields, labels)
-    assert integrals(tmp_path / "a.vtu")["material"] == pytest.approx(1.25 * 2 * 0.5)
-    write_boundary(tmp_path / "b.vtu", fields, labels)
-    assert integrals(tmp_path / "b.vtu")["part"] == pytest.approx(4 + 4 * 2.5)
-    assert np.linalg.det(flat_simplices(tmp_path / "b.vtu", 3)).sum() / 6 == pytest.approx(5)
+@pytest.mark.parametrize("order", [1, 2])
+def test_materials_and_parts_are_marked(tmp_path, order):
+    """The part ends within cells, and the interface is no boundary."""
+    case = {
+        "order": order,
+        "domain": {"level_set": "x - 0.25"},
+        "mesh": {"bounds": [[-1, 1]] * 3, "cells": 3},
+        "materials": [{"where": "z + 0.8"}, {"where": "0.5 - z", "coefficients": {"d_eta": 2}}],
+        "conditions": [{"where": "y + 0.9", "type": "natural"},
+                       {"where": "0.6 - y", "type": "essential", "data": {"eta": 1}}],
+    }  # fmt: skip
+    cf.solve_case(case, out=tmp_path)
+    whole, boundary = (integrals(tmp_path / f"{name}.vtu") for name in ("solution", "boundary"))
+    assert (whole["Volume"], whole["eta"]) == pytest.approx((5, 5))
+    assert whole["material"] == pytest.approx(2.5 * (0.5 - 1.3))  # the rest counts as -1
+    assert (boundary["Area"], boundary["eta"]) == pytest.approx((18, 18))
+    assert boundary["part"] == pytest.approx((2.5 + 6.5 * 0.4) - 6.5 * 1.5)
+    assert boundary["material"] == pytest.approx((2.5 + 6.5 * 0.5) - 6.5 * 1.3)
+    enclosed = np.linalg.det(flat_simplices(tmp_path / "boundary.vtu", 3)).sum() / 6
+    assert enclosed == pytest.approx(5)
+
+
+def test_curved_parts_have_the_measures_of_the_record(tmp_path):
+    case = {
+        "order": 2,
+        "domain": {"level_set": "x^2 + y^2 - 0.6"},
+        "mesh": {"bounds": [[-1, 1]] * 2, "cells": 12},
+        "materials": [{"where": "x^2 + y^2 - 0.2"}],
+        "conditions": [{"name": "cap", "where": "0.3 - x", "type": "essential"}],
+        "source": 1,
+    }
+    record = cf.solve_case(case, out=tmp_path)
+    boundary = integrals(tmp_path / "boundary.vtu")
+    assert boundary["Length"] == pytest.approx(record["boundary_measure"], 1e-4)
+    cap = boundary["Length"] + boundary["part"]
+    assert cap == pytest.approx(record["parts"]["cap"]["measure"], 1e-4)
+    assert integrals(tmp_path / "solution.vtu")["material"] == pytest.approx(-0.4 * np.pi, 0.01)
 
 
 def test_data_that_are_singular_outside_a_surface_are_harmless(tmp_path):

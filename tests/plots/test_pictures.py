@@ -3,12 +3,22 @@ import pytest
 from matplotlib.collections import LineCollection
 
 import cutfeec as cf
-from cutfeec.io.labels import Labels
+from cutfeec.io.labels import labels_of
 from cutfeec.plots.fields import heat_map, save_picture
 from cutfeec.plots.meshes import active_mesh, cut_path
 from cutfeec.plots.raster import rasterised
 from cutfeec.plots.solids import VIEW
+from cutfeec.problems.data import Data
+from cutfeec.problems.equations.hodge_laplace import HodgeLaplace
+from cutfeec.problems.posing import Posed
 from helpers import cube, off_centre_ball, random_field, slotted_block
+
+LEFT = {"name": "Left", "where": "x - 0.1", "type": "natural"}
+
+
+def labelled(spaces, **keys):
+    posed = Posed(HodgeLaplace(spaces.dimension, 0, Data(**keys)), spaces)
+    return random_field(posed.spaces, 0), labels_of(posed)
 
 
 @pytest.fixture(autouse=True)
@@ -55,13 +65,32 @@ def test_a_ball_is_round_and_has_no_edge_but_its_outline(order):
 
 def test_a_cube_shows_nine_edges_and_a_line_between_its_labels():
     spaces = cf.discretise(cf.half_space([1, 0, 0], 5), cube(3, 2))
-    field, mesh = random_field(spaces, 1), spaces.domain.mesh
+    field = random_field(spaces, 1)
     plain = ink(heat_map(field, "u"))
     lengths = np.abs(VIEW[:2]).max(axis=0)  # of unit steps along the axes, as `ink` counts them
     assert plain == pytest.approx(3 * 2 * lengths.sum(), rel=0.05)
-    halves = Labels({"material": mesh.points[mesh.cells, 0].mean(axis=1) > 0})
-    extra = ink(heat_map(field, "u", labels=halves)) - plain
-    assert extra == pytest.approx(2 * lengths[1:].sum(), rel=0.05)
+    figure = heat_map(field, "u", labels=labelled(spaces, conditions=[LEFT])[1])
+    assert ink(figure) - plain == pytest.approx(2 * lengths[1:].sum(), rel=0.05)
+    assert "Left" in [text.get_text() for text in figure.axes[0].texts]
+
+
+def test_a_buried_material_shows_only_when_the_domain_is_cut_open():
+    spaces = cf.discretise(cf.half_space([1, 0, 0], 5), cube(3, 4))
+    field, labels = labelled(spaces, materials=[{"name": "core", "where": cf.ball(0.6)}])
+    for cut_open in (False, True):
+        figure = heat_map(field, "u", labels=labels, cut_open=cut_open)
+        assert ("core" in [text.get_text() for text in figure.axes[0].texts]) == cut_open
+
+
+def test_a_2d_picture_tells_parts_and_interfaces_from_the_boundary():
+    spaces = cf.discretise(cf.ball(0.8), cube(2, 12), order=2)
+    field, labels = labelled(spaces, materials=[{"where": cf.ball(0.45)}], conditions=[LEFT])
+    axes = heat_map(field, "u", labels=labels).axes[0]
+    rim, seam, left = (np.array(lines.get_segments()) for lines in axes.collections[1:4])
+    np.testing.assert_allclose(np.linalg.norm(rim, axis=2), 0.8, atol=2e-3)
+    np.testing.assert_allclose(np.linalg.norm(seam, axis=2), 0.45, atol=2e-3)
+    assert left[..., 0].max() == pytest.approx(0.1)
+    assert [text.get_text() for text in axes.get_legend().get_texts()] == ["Left"]
 
 
 def test_a_narrow_peak_is_left_off_the_colour_scale():
@@ -95,7 +124,7 @@ def test_a_2d_outline_is_curved():
 @pytest.mark.parametrize("dimension", [1, 2, 3, 4])
 def test_a_zero_field_in_every_dimension(tmp_path, dimension):
     shape = slotted_block(tmp_path) if dimension == 3 else off_centre_ball(dimension)
-    zero = cf.discretise(shape, cube(dimension, 3)).interpolate(0, "0")
-    patches = len(zero.space.domain.interface.owner) + len(zero.space.domain.rim.owner)
-    save_picture(tmp_path / "a.png", zero, "$", Labels({}, {"part": np.arange(patches) % 2}))
+    spaces = cf.discretise(shape, cube(dimension, 3))
+    zero, labels = spaces.interpolate(0, "0"), labelled(spaces, conditions=[LEFT])[1]
+    save_picture(tmp_path / "a.png", zero, "$", labels, cut_open=True)
     assert (tmp_path / "a.png").stat().st_size > 5000

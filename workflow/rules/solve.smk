@@ -17,11 +17,12 @@ rule solve:
 
 
 rule fields:
-    """Write a solution on the physical domain for ParaView."""
+    """Write a solution on the physical domain, and on its boundary, for ParaView."""
     input:
         FLOW.inputs("fields", "cut", "coefficients"),
     output:
         FLOW.file("fields"),
+        FLOW.file("boundary"),
     log:
         FLOW.log("fields"),
     group:

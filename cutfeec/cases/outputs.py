@@ -1,0 +1,37 @@
+"""The VTU files and the picture of a run."""
+
+from pathlib import Path
+
+import numpy as np
+
+from cutfeec.forms.field import Field
+from cutfeec.geometry.quadrature import boundary_measure
+from cutfeec.io.labels import labels_of
+from cutfeec.io.vtu import write_boundary, write_labelled
+from cutfeec.plots.fields import save_picture
+from cutfeec.problems.posing import Posed
+
+
+def write_views(folder: Path, posed: Posed, fields: dict[str, Field], shown: str) -> None:
+    labels = labels_of(posed)
+    write_labelled(folder / "solution.vtu", fields, labels)
+    if labels.parts:
+        write_boundary(folder / "boundary.vtu", fields, labels)
+    cut_open = _buries_a_material(posed) or _is_mostly_given(posed, shown)
+    save_picture(folder / "solution.png", fields[shown], shown, labels, cut_open)
+
+
+def _buries_a_material(posed: Posed) -> bool:
+    domain = posed.spaces.domain
+    if domain.materials is None:
+        return False
+    material = domain.materials.of_cell
+    return not np.isin(material, material[domain.boundary.owner]).all()
+
+
+def _is_mostly_given(posed: Posed, shown: str) -> bool:
+    """Whether the boundary would show little but the data, as a no-slip wall does."""
+    name = posed.equation.main_field if shown.startswith("eigenform") else shown
+    domain = posed.spaces.domain
+    held = [part.patches for part in posed.parts if name in part.condition.type.tangential]
+    return sum(boundary_measure(domain, own) for own in held) > boundary_measure(domain) / 2

@@ -1,0 +1,71 @@
+"""What is drawn over a 2D heat map: the boundary and its parts, the materials, and arrows."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from scipy.spatial import KDTree
+
+from cutfeec.arrays import Floats, Indices
+from cutfeec.geometry.display import Simplices, boundary_simplices
+from cutfeec.geometry.domain import OUTER, CutDomain, joined_patches, rows_of
+from cutfeec.geometry.rules import lattice
+from cutfeec.io.labels import Labels
+from cutfeec.plots.style import COLOURS, NAME_TAG, literal
+
+_ARROWS = 26  # along the longer side
+
+
+def outline(boundary: Simplices) -> Floats:
+    """The boundary of a 2D domain, as one line (m, points, 2) for each patch."""
+    return boundary.points(lattice(1, 1 if boundary.degree == 1 else 12))
+
+
+def draw_outlines(axes: Axes, domain: CutDomain, labels: Labels) -> None:
+    """The boundary shows a gap, however narrow it is. Interfaces are thinner, and white."""
+    boundary, numbers = labels.boundary(domain)
+    lines = outline(boundary)
+    axes.add_collection(LineCollection(list(lines), color="0.08", lw=0.7, capstyle="round"))
+    if domain.materials is not None:
+        inner = rows_of(domain.interface, domain.materials.across != OUTER)
+        seams = outline(boundary_simplices(domain, inner))
+        axes.add_collection(LineCollection(list(seams), color="w", lw=0.6, capstyle="round"))
+    for number, name in enumerate(labels.parts):
+        marked = LineCollection(list(lines[numbers["part"] == number]), lw=2.5, capstyle="round")
+        marked.set(color=COLOURS[(number + 1) % len(COLOURS)], label=literal(name))
+        axes.add_collection(marked)
+    if labels.parts:
+        shown = axes.collections[-len(labels.parts) :]
+        names = list(map(literal, labels.parts))
+        axes.legend(shown, names, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4)
+
+
+def name_materials(
+    axes: Axes, domain: CutDomain, middles: Floats, material: Indices, labels: Labels
+) -> None:
+    """Each name goes to that point (m, 2) of its material which is furthest from any outline."""
+    if not labels.materials:
+        return
+    sides = joined_patches([domain.interface, domain.rim])
+    edges = KDTree(boundary_simplices(domain, sides).points(lattice(1, 4)).reshape(-1, 2))
+    for number, name in enumerate(labels.materials):
+        if len(own := middles[material == number]):
+            x, y = own[np.argmax(edges.query(own)[0])]
+            axes.text(x, y, literal(name), **NAME_TAG)
+
+
+def draw_arrows(axes: Axes, middles: Floats, vectors: Floats) -> None:
+    """The directions of vectors (m, 2), at those points (m, 2) that are nearest to a lattice."""
+    step = np.ptp(middles, axis=0).max() / _ARROWS
+    if not step > 0:
+        return
+    places = (middles - middles.min(axis=0)) / step - 0.5
+    misses, lengths = (np.linalg.norm(v, axis=1) for v in (places - places.round(), vectors))
+    near = np.flatnonzero((misses < 0.2) & (lengths > 1e-3 * np.median(lengths)))
+    near = near[np.argsort(misses[near], kind="stable")]
+    chosen = near[np.unique(places[near].round().astype(int), axis=0, return_index=True)[1]]
+    if len(chosen):
+        arrows = 0.6 * step * vectors[chosen] / lengths[chosen, None]
+        axes.quiver(
+            *middles[chosen].T, *arrows.T, color="w", alpha=0.75, pivot="middle", width=0.003,
+            angles="xy", scale_units="xy", scale=1,
+        )  # fmt: skip
