@@ -20,9 +20,12 @@ def through_nodal_forms(summing: Sparse, weights: Floats, nodal: Preconditioner)
     around = summing.tocsc()
     starts, faces = around.indptr, around.indices
     held = np.flatnonzero(~around.data[starts[:-1]])
-    missing = -weights.shape[1] % 3
-    padded = np.pad(weights, ((0, 0), (0, missing))) if missing else weights
-    triples = [np.ascontiguousarray(part) for part in np.hsplit(padded, padded.shape[1] // 3)]
+    # Single precision is ample in a preconditioner, and the unit keeps it within range.
+    unit, triples = max(weights.max(), -weights.min()), []
+    for first in range(0, weights.shape[1], 3):
+        own = weights[:, first : first + 3]
+        triples.append(np.zeros((count, 3), dtype=np.float32))
+        np.divide(own, unit, out=triples[-1][:, : own.shape[1]], casting="same_kind")
     by_face, by_vertex = even_parts(count, corners.size), even_parts(vertices, corners.size)
 
     def correct(residual: Floats, triple: Floats, result: Floats) -> None:
@@ -32,6 +35,7 @@ def through_nodal_forms(summing: Sparse, weights: Floats, nodal: Preconditioner)
         )
         loads[held] = 0
         form = nodal(loads)
+        form *= unit**2
         form[held] = 0
         in_parallel(lambda part: _prolong(corners, triple, form, result, *part), by_face)
 

@@ -54,6 +54,7 @@ def conjugate_gradients(
             if not (curvature > 0 and current > 0):
                 break
             residual = daxpy(image, residual, a=-current / curvature)
+            del image, smoothed  # before the next cycle, when memory is at its peak
             previous, size = current, float(np.linalg.norm(residual))
             if not size < least and best is solution:
                 best = solution.copy()

@@ -43,7 +43,7 @@ class Splitting:
 
     def potential(self, k: int, functional: Floats, tolerance: float) -> Floats:
         """Some k-form u with (du, dv) = functional(v), which must vanish on the closed forms."""
-        result = np.zeros_like(functional)
+        result = np.zeros(functional.shape)  # takes no memory until it is filled
         if k < self.complex.dimension and norm(functional) > (0 if self.direct else tolerance):
             if k not in self._solvers:
                 self._solvers[k] = self._factorised(k) if self.direct else self._iterative(k)

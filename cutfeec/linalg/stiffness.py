@@ -33,7 +33,7 @@ class StiffnessSolver:
 
     def solve(self, functional: Floats, tolerance: float) -> tuple[Floats, int]:
         """The solution, and the steps that it took."""
-        solution, steps = np.zeros_like(functional), 0
+        solution, steps = np.zeros(len(functional)), 0
         while True:
             solution, rest = self._improved(functional, solution)
             done = conjugate_gradients(
