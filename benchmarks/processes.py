@@ -51,7 +51,7 @@ def solve_command(case: str, *assignments: str, verb: str = "solve") -> list[str
 
 def warm_up() -> None:
     """Compile the kernels, which happens once for an installation."""
-    timed(solve_command("torus", "mesh.cells=16", "order=2", "solver=iterative"))
+    timed(solve_command("torus", "mesh.cells=26", "order=2", "solver=iterative"))
 
 
 def median_runs(commands: list[list[str]], repeats: int) -> list[Timed]:

@@ -22,7 +22,12 @@ def allocating_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def _compiled(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     # With more of `fastmath`, short sums are vectorised, which slows them.
-    options |= {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+    options |= {
+        "no_cfunc_wrapper": True,
+        "nogil": True,
+        "error_model": "numpy",
+        "fastmath": {"contract"},
+    }
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the package's folder nor the user's cache is writable
