@@ -1,18 +1,34 @@
 """The VTU files and the picture of a run."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from cutfeec.forms.field import Field
+from cutfeec.geometry.domain import joined_patches
 from cutfeec.geometry.quadrature import boundary_measure
-from cutfeec.io.labels import labels_of
+from cutfeec.io.labels import REST, Labels
 from cutfeec.io.vtu import write_boundary, write_labelled
-from cutfeec.plots.fields import save_picture
 from cutfeec.problems.posing import Posed
 
 
+def labels_of(posed: Posed) -> Labels:
+    labels = Labels(list(posed.equation.materials))
+    names = [part.condition.name for part in posed.parts if part.condition.name is not None]
+    if not names:
+        return labels
+    groups = [part.patches for part in posed.parts]
+    numbers = np.repeat([*range(len(names)), REST], [len(group.owner) for group in groups])
+    by_owner = np.argsort(np.concatenate([group.owner for group in groups]), kind="stable")
+    return replace(
+        labels, parts=names, patches=joined_patches(groups), part_of_patch=numbers[by_owner]
+    )
+
+
 def write_views(folder: Path, posed: Posed, fields: dict[str, Field], shown: str) -> None:
+    from cutfeec.plots.fields import save_picture
+
     labels = labels_of(posed)
     write_labelled(folder / "solution.vtu", fields, labels)
     if labels.parts:

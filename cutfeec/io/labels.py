@@ -1,14 +1,13 @@
 """The materials and the parts of the boundary, for VTU files and pictures."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from cutfeec.arrays import Indices
 from cutfeec.geometry.display import Simplices, boundary_simplices
-from cutfeec.geometry.domain import CutDomain, Patches, joined_patches
-from cutfeec.problems.posing import Posed
+from cutfeec.geometry.domain import CutDomain, Patches
 
 REST = -1
 
@@ -41,16 +40,3 @@ class Labels:
 
 
 NO_LABELS = Labels()
-
-
-def labels_of(posed: Posed) -> Labels:
-    labels = Labels(list(posed.equation.materials))
-    names = [part.condition.name for part in posed.parts if part.condition.name is not None]
-    if not names:
-        return labels
-    groups = [part.patches for part in posed.parts]
-    numbers = np.repeat([*range(len(names)), REST], [len(group.owner) for group in groups])
-    by_owner = np.argsort(np.concatenate([group.owner for group in groups]), kind="stable")
-    return replace(
-        labels, parts=names, patches=joined_patches(groups), part_of_patch=numbers[by_owner]
-    )

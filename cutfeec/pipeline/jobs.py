@@ -82,7 +82,7 @@ def solve(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:
 
 
 def fields(settings: Settings, inputs: list[Path], outputs: list[Path]) -> None:
-    from cutfeec.io.labels import labels_of
+    from cutfeec.cases.outputs import labels_of
     from cutfeec.io.vtu import write_boundary, write_labelled
 
     case = restored(settings)

@@ -3,7 +3,7 @@ import pytest
 from matplotlib.collections import LineCollection
 
 import cutfeec as cf
-from cutfeec.io.labels import labels_of
+from cutfeec.cases.outputs import labels_of
 from cutfeec.plots.fields import heat_map, save_picture
 from cutfeec.plots.meshes import active_mesh, cut_path
 from cutfeec.plots.raster import rasterised
