@@ -4,7 +4,6 @@ from .errors import CutfeecWarning as CutfeecWarning
 from .errors import InputError as InputError
 from .errors import SolveError as SolveError
 from .forms.field import Field as Field
-from .forms.scikit_fem import skfem_bases as skfem_bases
 from .geometry.shapes import Shape as Shape
 from .geometry.shapes import ball as ball
 from .geometry.shapes import box as box
@@ -23,6 +22,7 @@ from .problems.discretisation import Discretisation as Discretisation
 from .problems.discretisation import discretise as discretise
 from .problems.equations.hodge_laplace import solve_hodge_laplace as solve_hodge_laplace
 from .problems.equations.stokes import solve_stokes as solve_stokes
+from .problems.own_forms import skfem_bases as skfem_bases
 from .problems.solution import Solution as Solution
 from .problems.spectrum import Spectrum as Spectrum
 from .problems.spectrum import spectrum as spectrum

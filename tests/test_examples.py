@@ -39,6 +39,12 @@ def test_scikit_fem_form(run_script):
     assert run_script("scikit_fem_form")["error"] < 0.015
 
 
+def test_scikit_fem_elasticity(run_script):
+    assert run_script("scikit_fem_elasticity")["twist"] == pytest.approx(
+        (0.81 / 0.16 - 1) / 2, 0.01
+    )
+
+
 def test_bracket():
     record = cf.solve_case(EXAMPLES / "bracket.yaml")
     volume = 60 * 30 * 8 + 8 * 30 * 22 - np.pi * 8 * (7**2 + 5.5**2)

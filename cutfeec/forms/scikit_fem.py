@@ -1,86 +1,125 @@
 """scikit-fem bases on a cut domain, for users' own weak forms."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
 from math import factorial
 from typing import Any
 
 import numpy as np
 
 from cutfeec.arrays import Floats, Indices
-from cutfeec.errors import InputError
 from cutfeec.forms.complex import GhostComplex
-from cutfeec.geometry.domain import CutDomain
-from cutfeec.geometry.quadrature import volume_batches
-from cutfeec.mesh.complex import SimplicialComplex, local_faces, opposite_corners
+from cutfeec.forms.scikit_fem_mesh import skfem_mesh
+from cutfeec.geometry.domain import CutDomain, Patches, rows_of
+from cutfeec.geometry.quadrature import Batch, boundary_batches, volume_batches
+from cutfeec.mesh.complex import opposite_corners
 
 
-@dataclass(frozen=True, eq=False)
 class SkfemBases:
-    """`cells` integrates over the physical domain. `facets` are the two sides of the stabilised
-    facets, with one normal; the list is empty if there are none. All share the active `mesh`."""
+    """Bases on one `mesh`, the active one, so with one numbering. Each is built when first used.
 
-    mesh: Any
-    cells: Any
-    facets: list[Any]
+    With materials, each has its own copy of the cells that it meets.
+    """
+
+    def __init__(
+        self,
+        spaces: GhostComplex,
+        element: Any,
+        degree: int,
+        parts: Mapping[str, Patches],
+        rest: Patches,
+        named_materials: int,
+    ) -> None:
+        domain = self._domain = spaces.domain
+        self.mesh, self._spaces = skfem_mesh(domain), spaces
+        self._element, self._degree, self._parts, self._rest = element, degree, parts, rest
+        material = domain.materials.of_cell if domain.materials else np.zeros(self.mesh.nelements)
+        self._material = np.where(material < named_materials, material, -1).astype(int)
+
+    @cached_property
+    def cells(self) -> Any:
+        """Over the physical domain."""
+        owners, points, weights = _uniform_rules(self._domain, self._degree)
+        return self._basis(owners, points, weights, material=self._material[owners, None])
+
+    @cached_property
+    def facets(self) -> list[Any]:
+        """The two sides of the stabilised facets, with one normal; empty if there are none."""
+        from cutfeec.forms.scikit_fem_bases import PairedFacetBasis
+
+        mesh, stabilised = self.mesh, self._spaces.stabilised.facets
+        if not len(stabilised):
+            return []
+        pairs = self._domain.complex.facet_to_cells[stabilised]
+        facets = mesh.t2f.T[pairs[:, 0], opposite_corners(mesh.t2f.T, pairs)[:, 0]]
+        pairs = np.where((mesh.f2t[0, facets] == pairs[:, 1])[:, None], pairs[:, ::-1], pairs)
+        more = {"material": self._material[pairs[:, :1]]}
+        return [
+            PairedFacetBasis(mesh, self._element, facets, pairs, side, self._degree, more)
+            for side in (0, 1)
+        ]
+
+    @cached_property
+    def boundary(self) -> Any:
+        """Over the whole outer boundary, with the outward normal."""
+        return self._on_boundary(self._domain.boundary)
+
+    @cached_property
+    def parts(self) -> dict[str, Any]:
+        return {name: self._on_boundary(patches) for name, patches in self._parts.items()}
+
+    @cached_property
+    def rest(self) -> Any:
+        """Over the boundary that is in no part."""
+        return self._on_boundary(self._rest)
+
+    @cached_property
+    def interfaces(self) -> list[Any]:
+        """The two sides, the earlier material first, and the normal that points out of that one."""
+        domain = self._domain
+        if domain.materials is None:
+            return []
+        # Of two materials, the later one's patches end where a third begins.
+        across, material = domain.materials.across, domain.materials.of_cell
+        rows = (across >= 0) & (material[across] < material[domain.interface.owner])
+        if not rows.any():
+            return []
+        rule = _surface_rule(domain, rows_of(domain.interface, rows), self._degree)
+        assert rule.normals is not None
+        sides = np.array([across[rows], rule.cells])
+        more = {"n": -rule.normals, "material": self._material[sides, None]}
+        return [self._on_surface(cells, rule, **more) for cells in sides]
+
+    def _on_boundary(self, patches: Patches) -> Any:
+        if is_empty := not len(patches.owner):  # scikit-fem needs a row, so one counts for nothing
+            patches = rows_of(self._domain.boundary, np.zeros(1, dtype=int))
+        rule = _surface_rule(self._domain, patches, self._degree)
+        rule = replace(rule, weights=rule.weights * (not is_empty))
+        material = self._material[rule.cells, None]
+        return self._on_surface(rule.cells, rule, n=rule.normals, material=material)
+
+    def _on_surface(self, cells: Indices, rule: Batch, **parameters: Any) -> Any:
+        mesh = self._domain.mesh
+        barycentric = mesh.barycentric(cells, rule.points.transpose(1, 2, 0))
+        weights = rule.weights / (factorial(mesh.dimension) * mesh.volumes[cells, None])
+        return self._basis(cells, barycentric.transpose(2, 0, 1)[1:], weights, **parameters)
+
+    def _basis(self, cells: Indices, points: Floats, weights: Floats, **parameters: Any) -> Any:
+        from cutfeec.forms.scikit_fem_bases import CutCellBasis
+
+        return CutCellBasis(self.mesh, self._element, cells, (points, weights), parameters)
 
 
-def skfem_mesh(domain: CutDomain) -> Any:
-    """The active mesh. Its cells are sorted, which scikit-fem's higher-order elements need."""
-    import skfem
-
-    kinds = {2: skfem.MeshTri, 3: skfem.MeshTet}
-    if domain.dimension not in kinds:
-        raise InputError("scikit-fem bases are available in 2D and 3D.")
-    points, cells = domain.mesh.points.T, domain.mesh.sorted_cells.T
-    kind = kinds[domain.dimension]
-    if domain.complex.gluing is not None:
-        # scikit-fem knows a face by its vertices, which the two banks of a gap may share.
-        members = _topology(domain.complex, kind.elem.refdom)
-        kind = type("GluedMesh", (kind,), members | {"origin": domain.complex.gluing.origin})
-    return kind(np.ascontiguousarray(points), np.ascontiguousarray(cells))
-
-
-def _topology(complex_: SimplicialComplex, reference: Any) -> dict[str, Indices]:
-    """Our numbering of facets and edges, under the names of a scikit-fem mesh."""
-    n = complex_.dimension
-
-    def of_cells(d: int, faces: list[list[int]]) -> Indices:
-        return complex_.cell_to[d].T[[local_faces(n, d).index(tuple(sorted(f))) for f in faces]]
-
-    result = {
-        "facets": complex_.vertices(n - 1).T,
-        "t2f": of_cells(n - 1, reference.facets),
-        "f2t": complex_.facet_to_cells[: complex_.counts[n - 1]].T,
+def _surface_rule(domain: CutDomain, patches: Patches, degree: int) -> Batch:
+    """One batch, with a row for each patch."""
+    batches = [vars(make()) for make in boundary_batches(domain, degree, patches)]
+    axes = {"cells": 0, "barycentric": 0, "points": 1, "weights": 0, "normals": 1}
+    joined: dict[str, Any] = {
+        name: np.concatenate([batch[name] for batch in batches], axis)
+        for name, axis in axes.items()
     }
-    if n == 3:
-        result |= {"edges": complex_.vertices(1).T, "t2e": of_cells(1, reference.edges)}
-        result["f2e"] = complex_.faces[2].T[[2, 0, 1]]
-    return result
-
-
-def matching_rows(rows: Indices, ours: Indices) -> Indices:
-    """For each of our simplices, in lexicographic order, its number among `rows` (count, d+1)."""
-    ordered = np.sort(rows, axis=1)
-    numbers = np.lexsort(ordered.T[::-1])
-    assert np.array_equal(ordered[numbers], ours)
-    return numbers
-
-
-def skfem_bases(spaces: GhostComplex, element: Any, degree: int | None = None) -> SkfemBases:
-    """Bases for a scikit-fem element, with rules of `degree` (default: twice the element's)."""
-    from cutfeec.forms.scikit_fem_bases import CutCellBasis, PairedFacetBasis
-
-    domain = spaces.domain
-    mesh, degree = skfem_mesh(domain), 2 * element.maxdeg if degree is None else degree
-    owners, points, weights = _uniform_rules(domain, degree)
-    cells = CutCellBasis(mesh, element, elements=owners, quadrature=(points, weights))
-    if not len(spaces.stabilised.facets):
-        return SkfemBases(mesh, cells, [])
-    pairs = domain.complex.facet_to_cells[spaces.stabilised.facets]
-    facets = mesh.t2f.T[pairs[:, 0], opposite_corners(mesh.t2f.T, pairs)[:, 0]]
-    pairs = np.where((mesh.f2t[0, facets] == pairs[:, 1])[:, None], pairs[:, ::-1], pairs)
-    sides = [PairedFacetBasis(mesh, element, facets, pairs, side, degree) for side in (0, 1)]
-    return SkfemBases(mesh, cells, sides)
+    return Batch(**joined)
 
 
 def _uniform_rules(domain: CutDomain, degree: int) -> tuple[Indices, Floats, Floats]:

@@ -39,10 +39,23 @@ def _oriented(mesh: Any, element: Any) -> Any:
 
 
 class CutCellBasis(skfem.CellBasis):
+    """A rule of its own in each of the `cells`. Forms find the `parameters` in their `w`."""
+
     split_bases = _split
 
-    def __init__(self, mesh: Any, element: Any, *args: Any, **options: Any) -> None:
-        super().__init__(mesh, _oriented(mesh, element), *args, **options)
+    def __init__(
+        self, mesh: Any, element: Any, cells: Indices, rule: Any, parameters: dict[str, Any]
+    ) -> None:
+        super().__init__(mesh, _oriented(mesh, element), elements=cells, quadrature=rule)
+        self._arguments, self._parameters = (cells, rule, parameters), parameters
+        if "n" in parameters:
+            self.normals = skfem.DiscreteField(parameters["n"])
+
+    def default_parameters(self) -> dict[str, Any]:
+        return super().default_parameters() | self._parameters
+
+    def with_element(self, elem: Any) -> Any:
+        return CutCellBasis(self.mesh, elem, *self._arguments)
 
 
 class PairedFacetBasis(skfem.InteriorFacetBasis):
@@ -51,11 +64,18 @@ class PairedFacetBasis(skfem.InteriorFacetBasis):
     split_bases = _split
 
     def __init__(
-        self, mesh: Any, element: Any, facets: Indices, pairs: Indices, side: int, degree: int
+        self,
+        mesh: Any,
+        element: Any,
+        facets: Indices,
+        pairs: Indices,
+        side: int,
+        degree: int,
+        parameters: dict[str, Any],
     ) -> None:
         element = _oriented(mesh, element)
         super().__init__(mesh, element, facets=facets, side=side, intorder=degree)
-        self._arguments = (facets, pairs, side, degree)
+        self._arguments, self._parameters = (facets, pairs, side, degree, parameters), parameters
         if np.array_equal(mesh.f2t[:, facets], pairs.T):
             return
         self.tind, self.tind_normals = pairs[:, side], pairs[:, 0]
@@ -64,6 +84,9 @@ class PairedFacetBasis(skfem.InteriorFacetBasis):
         self.basis = [element.gbasis(self.mapping, own, j, self.tind) for j in range(self.Nbfun)]
         normals = self.mapping.normals(first, pairs[:, 0], facets, mesh.t2f)
         self.normals = skfem.DiscreteField(value=normals)
+
+    def default_parameters(self) -> dict[str, Any]:
+        return super().default_parameters() | self._parameters
 
     def with_element(self, elem: Any) -> Any:
         return PairedFacetBasis(self.mesh, elem, *self._arguments)

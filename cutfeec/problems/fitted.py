@@ -8,7 +8,7 @@ from scipy import sparse
 from skfem.helpers import inner
 
 from cutfeec.arrays import Sparse
-from cutfeec.forms.scikit_fem import matching_rows, skfem_mesh
+from cutfeec.forms.scikit_fem_mesh import matching_rows, skfem_mesh
 from cutfeec.geometry.cutting import cut
 from cutfeec.geometry.domain import CutDomain
 from cutfeec.geometry.stabilisation import Stabilisation

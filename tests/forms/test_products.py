@@ -4,7 +4,7 @@ import skfem
 from skfem.helpers import dot, grad, inner
 
 import cutfeec as cf
-from cutfeec.forms.scikit_fem import skfem_mesh
+from cutfeec.forms.scikit_fem_mesh import skfem_mesh
 from cutfeec.problems.fitted import skfem_matrices, to_skfem
 from helpers import cube, jiggled, off_centre_ball, random_polynomial
 
