@@ -82,6 +82,15 @@ def in_parallel(function: Callable[[Item], Result], items: Sequence[Item]) -> li
     return [results[place] for place in range(len(items))]
 
 
+def in_background(work: Callable[[], Result]) -> Callable[[], Result]:
+    """Start the work, on another thread if there is one. Call what this returns for its result."""
+    threads = _usable_threads()
+    if threads > 1:
+        return _pool(threads, os.getpid()).submit(work).result
+    result = work()
+    return lambda: result
+
+
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float, str], None]]:
     """Gives `show(share done, note)`. The bar appears on a terminal, once the work proves long."""

@@ -13,6 +13,7 @@ from cutfeec.forms.weights import require_positive
 from cutfeec.geometry.domain import CutDomain
 from cutfeec.geometry.quadrature import Batch, divided_batches, map_batches, volume_batches
 from cutfeec.geometry.rules import monomials
+from cutfeec.runtime import in_parallel
 
 
 class CutMoments:
@@ -79,10 +80,13 @@ def physical_products(
     flat = forms.coefficients.reshape(len(forms), -1)
     width = flat.shape[1]
     table = np.empty((len(cells), len(forms), len(forms)))
-    for part in chunks(len(cells), width**2, budget=1 << 18):
+
+    def fill(part: slice) -> None:
         gram, metric = moments.of_degree(forms.degree, part), _metric(space, forms, cells[part])
         product = gram[:, :, None, :, None] * metric[:, None, :, None, :]
         table[part] = _congruence(flat, product.reshape(-1, width, width))
+
+    in_parallel(fill, list(chunks(len(cells), width**2, budget=1 << 18)))
     whole = space.domain.whole_cells[: len(space.domain.fractions) - len(cells)]
     groups = [
         (whole, whole_cell_products(space, forms, whole)),

@@ -1,5 +1,6 @@
 """Divide a background mesh by one smooth face."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +18,7 @@ from cutfeec.mesh.box import BoxMesh
 from cutfeec.mesh.cohomology import Cohomology
 from cutfeec.mesh.complex import SimplicialComplex
 from cutfeec.mesh.simplices import Mesh, PointFunction
+from cutfeec.runtime import in_background
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +38,7 @@ class _Division:
     layout: clipping.Clipped
     bulge: Floats
     outward: Floats
-    physical_betti: list[int]
+    physical_betti: Callable[[], list[int]]
     warnings: list[str]
 
 
@@ -98,13 +100,13 @@ def _divide_flat(mesh: Mesh, values: Floats) -> _Division:
         mesh, vertices = mesh.restricted(active)
         values = values[vertices]
     complex_ = SimplicialComplex(mesh.sorted_cells, len(mesh.points))
+    # The domain retracts onto the subcomplex of the negative vertices.
+    betti = in_background(Cohomology(complex_, values < 0).betti)
     subcells = Subcells.undivided(
         mesh, values, np.flatnonzero((values >= 0)[mesh.cells.T].any(axis=0))
     )
     corner_values = values[subcells.cells]
     layout = clipping.interface(corner_values < 0)
-    # The domain retracts onto the subcomplex of the negative vertices.
-    betti = Cohomology(complex_, values < 0).betti()
     crossings = clipping.linear_crossings(corner_values)
     bulge = np.zeros((len(layout.source), 0, mesh.dimension))
     outward = np.zeros((len(layout.source), mesh.dimension))  # flat patches cannot fold
@@ -127,7 +129,7 @@ def _divide_curved(level_set: PointFunction, mesh: Mesh, values: Floats, order: 
     inside: Mask = negative.any(axis=1)
     partition.require_nonempty(bool(inside.any()))
     fine = SimplicialComplex(subcells.cells[inside], len(subcells.points))
-    betti = Cohomology(fine, subcells.values < 0).betti()
+    betti = in_background(Cohomology(fine, subcells.values < 0).betti)
     neighbours = _open_facets(fine, subcells.values < 0, np.arange(inside.sum()))
     region, origin, joints = partition.regions(subcells.parent[inside], neighbours)
     divided = np.zeros(len(mesh.cells), dtype=bool)
@@ -183,7 +185,7 @@ def _partition(division: _Division, order: int) -> Partition:
     edge = _rim(division, interface, order)
     return Partition(
         mesh, order, pieces, interface, edge, fractions, is_cut, division.joints,
-        division.physical_betti, division.warnings, division.complex,
+        division.physical_betti(), division.warnings, division.complex,
     )  # fmt: skip
 
 

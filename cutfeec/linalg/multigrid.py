@@ -19,11 +19,13 @@ from cutfeec.linalg.interpolation import through_nodal_forms
 from cutfeec.linalg.smoothers import (
     ExactSolve,
     Preconditioner,
+    Sweep,
     gauss_seidel,
     relaxed,
     symmetric_gauss_seidel,
 )
 from cutfeec.linalg.stiffness import StiffnessSolver
+from cutfeec.runtime import in_background
 
 
 class Multigrid:
@@ -57,11 +59,13 @@ class Multigrid:
     def _whitney(self, k: int, stiffness: Sparse) -> Preconditioner:
         if k == 0:
             return self._nodal(0)
+        sweeps = in_background(partial(self._sweeps, k, stiffness))
         inner = through_nodal_forms(*self.complex.nodal_interpolation(k), self._nodal(k))
+        return relaxed(stiffness, sweeps(), inner)
+
+    def _sweeps(self, k: int, stiffness: Sparse) -> list[Sweep]:
         sweeps, blocks = [gauss_seidel(stiffness)], self._macro_blocks(k)
-        if blocks.shape[0]:
-            sweeps.append(block_gauss_seidel(stiffness, blocks))
-        return relaxed(stiffness, sweeps, inner)
+        return [*sweeps, block_gauss_seidel(stiffness, blocks)] if blocks.shape[0] else sweeps
 
     def _macro_blocks(self, k: int) -> Sparse:
         """The Whitney unknowns of each macro element, which the penalty ties tightly together.

@@ -1,7 +1,8 @@
 """The numerical factorisation: each front gathers its rows and its children's updates."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -10,12 +11,12 @@ from cutfeec.compiled import kernel
 from cutfeec.linalg.multifrontal.fronts import eliminate
 from cutfeec.linalg.multifrontal.substitution import Factors, Panel
 from cutfeec.linalg.multifrontal.tree import FrontTree
-from cutfeec.runtime import in_parallel
+from cutfeec.runtime import in_parallel, progress_bar
 
 
 def factorise(matrix: Sparse, tree: FrontTree, definite: bool) -> Factors:
     """The result is the same to the last bit for any number of threads."""
-    rank = np.argsort(tree.order)
+    rank, entries = np.argsort(tree.order), tree.entries
     starts, border_starts = tree.starts.tolist(), tree.border_starts.tolist()
     children = defaultdict(list)
     for child, parent in enumerate(tree.parent.tolist()):
@@ -23,7 +24,7 @@ def factorise(matrix: Sparse, tree: FrontTree, definite: bool) -> Factors:
     updates: dict[int, tuple[Indices, Floats]] = {}
     panels: dict[int, Panel] = {}
 
-    def work(fronts: Iterable[int]) -> None:
+    def work(show: Callable[[float, str], None], fronts: Sequence[int]) -> None:
         place = np.empty_like(rank)
         for front in fronts:
             first, stop = starts[front], starts[front + 1]
@@ -52,14 +53,16 @@ def factorise(matrix: Sparse, tree: FrontTree, definite: bool) -> Factors:
                 raise np.linalg.LinAlgError("the matrix is singular")
             updates[front] = done.rows[len(done.panel) :], done.update
             panels[front] = Panel(done.rows, done.panel, done.inverse)
+        show(entries[list(panels)].sum() / entries.sum(), "")
 
     branches, trunk = tree.branches()
-    in_parallel(work, branches)
+    tasks: Sequence[Sequence[int]] = branches
     waiting = trunk
-    while waiting:
-        ready = [front for front in waiting if all(child in panels for child in children[front])]
-        in_parallel(work, [[front] for front in ready])
-        waiting = [front for front in waiting if front not in panels]
+    with progress_bar(f"factorising {len(rank):,} unknowns") as show:
+        while tasks or waiting:
+            in_parallel(partial(work, show), tasks)
+            waiting = [front for front in waiting if front not in panels]
+            tasks = [[front] for front in waiting if all(c in panels for c in children[front])]
     return Factors(
         tree.order,
         [([panels[front] for front in run], starts[run.stop]) for run in branches],
