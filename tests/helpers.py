@@ -120,5 +120,10 @@ def eigenvalue_table():
 def box_surface(low, high):
     import manifold3d
 
-    mesh = manifold3d.Manifold.cube(np.subtract(high, low)).translate(low).to_mesh64()
+    return as_surface(manifold3d.Manifold.cube(np.subtract(high, low)).translate(low))
+
+
+def as_surface(body):
+    """A body of manifold3d as a shape."""
+    mesh = body.to_mesh64()
     return of_solid(Solid(np.array(mesh.vert_properties), np.array(mesh.tri_verts, dtype=int)))

@@ -10,9 +10,7 @@ from scipy.spatial.transform import Rotation
 import cutfeec as cf
 from cutfeec.geometry.cutting import cut
 from cutfeec.geometry.quadrature import boundary_batches, boundary_measure, volume_batches
-from cutfeec.geometry.shapes import of_solid
-from cutfeec.geometry.solids import Solid
-from helpers import cube, jiggled, random_polynomial
+from helpers import as_surface, cube, jiggled, random_polynomial
 
 
 def random_boxes(rng, n, lined_up):
@@ -41,11 +39,6 @@ def as_manifold(turn, centre, half):
     n, placement = len(half), np.eye(3, 4)
     placement[:n, :n], placement[:n, 3] = turn, centre
     return manifold3d.Manifold.cube([*(2 * half), 1][:3], True).transform(placement)
-
-
-def as_surface(body):
-    mesh = body.to_mesh64()
-    return of_solid(Solid(np.array(mesh.vert_properties), np.array(mesh.tri_verts, dtype=int)))
 
 
 def green_defect(domain):
