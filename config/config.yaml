@@ -115,6 +115,90 @@ studies:
       - cases/ball4d_k4.yaml
     cells: [5, 8, 12]
 
+  essential_2d:
+    caption: Every form degree on the unit disc, with essential data on a part of its rim.
+    case: &discs [cases/disc_k0.yaml, cases/disc_k1.yaml, cases/disc_k2.yaml]
+    set: &partly_essential
+      conditions: [{name: held, where: x + 0.3*y - 0.1, type: essential, data: exact}]
+    cells: [20, 40, 80]
+    vary: {order: [1, 2, 3]}
+
+  essential_3d:
+    caption: Every form degree on the unit ball, with essential data on a part of its surface.
+    case: [cases/ball_k0.yaml, cases/ball_k1.yaml, cases/ball_k2.yaml, cases/ball_k3.yaml]
+    set: *partly_essential
+    sweeps: &orders_in_3d
+      - {set: {order: 1}, cells: [12, 18, 26]}
+      - {set: {order: 2}, cells: [7, 10, 14]}
+
+  interface_2d:
+    caption: Every form degree on the unit disc, across a circular interface.
+    case: &cored_discs [cases/disc_core_k0.yaml, cases/disc_core_k1.yaml, cases/disc_core_k2.yaml]
+    cells: [20, 40, 80]
+    vary: {parameters.contrast: [1e-3, 1e3], order: [1, 2, 3]}
+
+  interface_3d:
+    caption: Every form degree on the unit ball, across a spherical interface.
+    case:
+      - cases/ball_core_k0.yaml
+      - cases/ball_core_k1.yaml
+      - cases/ball_core_k2.yaml
+      - cases/ball_core_k3.yaml
+    vary: {parameters.contrast: [1e-3, 1e3]}
+    sweeps: *orders_in_3d
+
+  multiplier_condition:
+    caption: >
+      Condition numbers with essential conditions, and with an interface of contrast 1e3, against
+      the cut position.
+    measure: condition
+    # With no shift both circles pass through vertices, so small shifts leave thin slivers.
+    set: {mesh.bounds: [[-1.5, 1.5], [-1.5, 1.5]], mesh.cells: 24}
+    shifts: [[3e-2, 1.1e-2], [3e-3, 1.1e-3], [3e-4, 1.1e-4], [3e-5, 1.1e-5]]
+    random_shifts: {count: 3, reach: 1.5/n, seed: 2}
+    vary: {order: [1, 2]}
+    sweeps:
+      - {label: essential, case: *discs, set: *partly_essential}
+      - {label: interface, case: *cored_discs}
+
+  known_values:
+    caption: Problems with walls, conductors and materials, beside their known values.
+    sweeps:
+      - label: conducting shell
+        case: cases/shell_cavity.yaml
+        measure: eigenvalues
+        count: 4
+        skip_spurious: true
+        reference:
+          label: Bessel functions
+          values: {coexact_0: 3.0258006, coexact_1: 3.0258006, coexact_2: 3.0258006}
+      - label: checkerboard
+        case: cases/checkerboard.yaml
+        measure: eigenvalues
+        count: 12
+        skip_spurious: true
+        reference:
+          label: Dauge
+          values:
+            coexact_0: 3.317549
+            coexact_1: 3.366324
+            coexact_2: 6.186390
+            coexact_3: 13.926323
+            coexact_4: 15.082991
+      - label: sphere in a field
+        case: cases/sphere_in_field.yaml
+        vary: {parameters.m: [10, 1000]}
+        reference: {label: closed form, values: {probe_0_d_eta_z: 3/(m + 2)}}
+      - label: moving sphere
+        case: cases/moving_sphere.yaml
+        reference: {label: Haberman and Sayre, values: {force_x_sphere: -7.294118*6*pi/2}}
+      - label: pipe
+        case: cases/pipe.yaml
+        reference: {label: Poiseuille, values: {flux_outlet: pi*0.5^4/8}}
+      - label: Dirichlet disc
+        case: cases/disc_dirichlet.yaml
+        reference: {label: "deal.II step-85, bilinear", values: {error_eta: 9.4e-4}}
+
   singular_eigenvalues:
     caption: >
       Maxwell eigenvalues of domains with a re-entrant corner, a crack and a re-entrant vertex,

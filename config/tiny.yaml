@@ -22,6 +22,17 @@ studies:
   convergence_2d: {case: cases/disc_k1.yaml, cells: [12, 24], vary: {family: [trimmed], order: [2]}}
   convergence_3d:
   convergence_4d:
+  essential_2d:
+  essential_3d:
+  interface_2d: {case: cases/disc_core_k1.yaml, cells: [12], vary: {parameters.contrast: [1e3], order: [1]}}
+  interface_3d:
+  multiplier_condition:
+  known_values:
+    sweeps:
+      - label: Dirichlet disc
+        case: cases/disc_dirichlet.yaml
+        cells: 16
+        reference: {label: closed form, values: {flux_rim: -4*pi}}
   singular_eigenvalues:
     sweeps:
       - {case: cases/l_shape.yaml, cells: [12], count: 2, reference: {eigenvalues: [1.47562182408]}}

@@ -1,6 +1,7 @@
 """An experiment of the config, expanded into its runs."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
@@ -49,22 +50,22 @@ def expand(entry: dict[str, Any], folder: Path) -> list[Run]:
     return runs
 
 
-def _listed(value: Any) -> list[Any]:
+def listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
 def _sweep(entry: dict[str, Any], folder: Path, index: int) -> Iterator[Run]:
     if "case" not in entry:
         raise InputError("case: this key is required.")
-    varied = {key: _listed(values) for key, values in entry.get("vary", {}).items()}
+    varied = {key: listed(values) for key, values in entry.get("vary", {}).items()}
     for short, key in (("cells", "mesh.cells"), ("sizes", "mesh.size")):
         if short in entry:
-            varied[key] = _listed(entry[short])
+            varied[key] = listed(entry[short])
     # Mesh keys last, so that the rows of one convergence series stand together.
     keys = sorted(varied, key=_is_resolution)
-    named = [choice(measure, "measure", MEASURES) for measure in _listed(entry.get("measure", []))]
+    named = [choice(measure, "measure", MEASURES) for measure in listed(entry.get("measure", []))]
     for_spectrum = "eigenvalues" in named
-    for position, source in enumerate(_listed(entry["case"])):
+    for position, source in enumerate(listed(entry["case"])):
         tree, home, name = source, folder, position
         if not isinstance(source, dict):
             path = folder / source
@@ -130,10 +131,19 @@ def _reference(entry: dict[str, Any], case: Case, measures: tuple[str, ...]) -> 
             key = f"reference.{name}"
             if measure not in measures:
                 raise InputError(f"{key}: this key needs `measure: {measure}`.")
-            values = [number(value, key, case.parameters) for value in _listed(result[name])]
+            values = [number(value, key, case.parameters) for value in listed(result[name])]
             if min(values) <= 0:
                 raise InputError(f"{key}: give positive values only.")
             result[name] = values if name == "eigenvalues" else values[0]
+    if "values" in result:
+        if "eigenvalues" in result:
+            raise InputError("reference: give one of eigenvalues and values.")
+        result["values"] = {
+            name: number(value, f"reference.values.{name}", case.parameters)
+            for name, value in result["values"].items()
+        }
+        if not all(result["values"].values()):
+            raise InputError("reference.values: a relative difference needs a value other than 0.")
     return result
 
 
@@ -148,7 +158,8 @@ def _columns(entry: dict[str, Any], case: Case, keys: list[str], shifted: bool) 
     endings = [key.rpartition(".")[2] for key in keys]
     for key, ending in zip(keys, endings, strict=True):
         if key not in ("mesh.cells", "shift"):
-            columns[ending if endings.count(ending) == 1 else key] = _value_of(case, key)
+            is_clear = endings.count(ending) == 1 and not ending.isdigit()
+            columns[ending if is_clear else key] = _value_of(case, key)
     if shifted:
         columns |= {f"shift_{axis}": v for axis, v in zip("xyzw", case.shift, strict=False)}
     if "against" in entry:
@@ -165,4 +176,7 @@ def _value_of(case: Case, key: str) -> Any:
             value = value[step_into(value, word, key)]
         else:
             value = value.get(word) if isinstance(value, dict) else None
+    if isinstance(value, str) and {"coefficients", "data"} & set(key.split(".")):
+        with suppress(InputError):  # these stay text in a case, though most are numbers
+            return number(value, key, case.parameters)
     return value if np.isscalar(value) else str(value)

@@ -1,6 +1,7 @@
 """The figure jobs: which drawing goes with which table."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,8 @@ def table_figure(settings: dict[str, Any], inputs: list[Path], outputs: list[Pat
     draw = special.get(settings["name"], experiments.experiment_figure)
     if settings["name"] == "hodge_convergence" and len(inputs) == 1:  # with no condition numbers
         draw = experiments.experiment_figure
+    if plotted := settings.get("plot"):
+        draw, inputs = partial(experiments.experiment_figure, plotted=plotted), inputs[:1]
     with styled():
         save(draw(*(pd.read_csv(path) for path in inputs)), outputs)
 

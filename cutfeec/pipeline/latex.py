@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cutfeec.plots.series import MEASURES, SYMBOLS, plain, series, varied_settings
+from cutfeec.plots.series import MEASURES, SYMBOLS, plain, row_names, series, varied_settings
 
 Column = tuple[str, str, Callable[[Any], str]]  # its name in the CSV, its heading, its format
 _SPECIAL = {c: f"\\{c}" for c in "&%$#_{}"} | {
@@ -29,10 +29,35 @@ def errors_and_rates(table: pd.DataFrame) -> str:
         "% N counts the unknowns, and norms are L2 over the domain.",
         "% A rate is the order in h since the row above.",
     ]
+    if "quantity" in table:
+        return "\n".join(_comparison(table))
     parts = table.groupby(["dimension", "form_degree"], sort=False)
     for (n, k), part in parts:
         lines += _tabular(part, f"{n}D, $k = {k}$" if len(parts) > 1 else "")
     return "\n".join(lines)
+
+
+def _comparison(table: pd.DataFrame) -> list[str]:
+    columns: list[Column] = [
+        ("name", "", escaped),
+        ("quantity", "quantity", escaped),
+        ("computed", "computed", "${:.6g}$".format),
+        ("reference", "reference", "${:.6g}$".format),
+        ("relative_difference", "rel.\\ difference", _scientific),
+        ("reference_label", "source", escaped),
+    ]
+    rows = table.assign(name=row_names(table)).to_dict("records")
+    return [
+        r"\noindent{\footnotesize\setlength{\tabcolsep}{3pt}%",
+        r"\begin{tabular}{llrrrl}",
+        r"\hline",
+        " & ".join(heading for _, heading, _ in columns) + r" \\",
+        r"\hline",
+        *(_row(row, columns) for row in rows),
+        r"\hline",
+        r"\end{tabular}}\par\medskip",
+        "",
+    ]
 
 
 def _tabular(table: pd.DataFrame, title: str) -> list[str]:

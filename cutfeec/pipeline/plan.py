@@ -18,7 +18,7 @@ from cutfeec.cases.provenance import digest, versions
 from cutfeec.cases.sections import StabilisationKeys
 from cutfeec.errors import InputError
 from cutfeec.io.documents import number, whole_number
-from cutfeec.pipeline.experiments import Run, expand
+from cutfeec.pipeline.experiments import Run, expand, listed
 
 GROUPS = ("paper", "custom", "studies", "scaling")
 RESERVED_NAMES = (
@@ -72,6 +72,7 @@ class Plan:
         self.jobs: dict[str, dict[str, Job]] = {}
         self.rows: dict[str, list[dict[str, Any]]] = {}
         self.groups: dict[str, list[str]] = {group: [] for group in GROUPS}
+        self.plotted: dict[str, list[str]] = {}
         self.warnings: list[str] = []
         self.uses_gmsh: set[str] = set()
         self._digest = cache(digest)
@@ -120,7 +121,9 @@ class Plan:
             rows += self._fitted_rows(entry["fitted_torus"], runs[0].case)
         if "fitted_torus" in entry or any(run.case.mesh.size for run in runs):
             self.uses_gmsh.add(name)
-        self.rows[name] = rows
+        if len({"values" in run.reference for run in runs}) > 1:
+            raise InputError("reference.values: give them for every sweep, or for none.")
+        self.rows[name], self.plotted[name] = rows, listed(entry.get("plot", []))
         self.groups[group].append(name)
         self.warnings += sorted({f"{group}.{name}: {w}" for run in runs for w in run.case.warnings})
 
@@ -178,7 +181,10 @@ def source_hash(*, figures: bool) -> str:
     package = Path(__file__).resolve().parents[1]
     result = hashlib.sha256(json.dumps(versions()).encode())
     for path in sorted(package.rglob("*.py")):
-        presents = path.parent.name == "plots" or path.stem in ("tables", "latex", "figures")
+        presents = path.parent.name == "plots" or (
+            path.parent.name == "pipeline"
+            and path.stem in ("tables", "answers", "latex", "figures")
+        )
         if figures or not presents:
             result.update(path.relative_to(package).as_posix().encode() + path.read_bytes())
     return result.hexdigest()[:16]

@@ -14,6 +14,7 @@ from cutfeec.forms.element import element
 from cutfeec.geometry.cutting import MAX_ADDED_CELLS
 from cutfeec.mesh.box import BoxMesh, negative_share
 from cutfeec.mesh.generate import estimated_cells, size_function
+from cutfeec.problems.conditions import NATURAL
 from cutfeec.problems.discretisation import complex_orders
 from cutfeec.problems.solvers import factorises
 
@@ -25,6 +26,8 @@ _FACES_PER_CUBE = {1: (1, 1), 2: (1, 3, 2), 3: (1, 7, 12, 6), 4: (1, 15, 50, 60,
 # Bytes and microseconds for each entry of the local matrices; a factorisation grows faster.
 _FACTORISED = (250, 40)
 _HIGH_ORDER_MULTIGRID = (150, 15)
+_MULTIPLIERS = (500, 100)  # their layer is factorised, whichever the solver
+_SHARED_CELLS = 0.3  # a cell that an interface cuts counts on both sides
 _COSTS = {
     "background": (15, 2),
     "cut": (25, 1),
@@ -50,6 +53,7 @@ class Estimate:
 def estimate(kind: str, settings: Settings) -> Estimate:
     keys = ("mesh", "domain", "dimension", "parameters")
     cells = _cell_count(json.dumps({key: settings[key] for key in keys if key in settings}))
+    cells *= 1 + min(1, _SHARED_CELLS * len(settings.get("materials", ())))
     entries = cells * _entries_per_cell(settings)
     size, time = _COSTS[kind]
     if kind in ("solve", "whole"):
@@ -57,10 +61,17 @@ def estimate(kind: str, settings: Settings) -> Estimate:
             size, time = _FACTORISED
         elif settings["order"] > 1 or settings["family"] == "full":
             size, time = _HIGH_ORDER_MULTIGRID
+    if kind in ("solve", "whole", "condition", "spectrum") and _has_multipliers(settings):
+        size, time = max(size, _MULTIPLIERS[0]), max(time, _MULTIPLIERS[1])
     megabytes = 100 * ceil((_BASE_MEGABYTES + entries * size / 1e6) / 100)
     return Estimate(
         megabytes, ceil((_BASE_SECONDS + entries * time / 1e6) / 60), entries < _SMALL_ENTRIES
     )
+
+
+def _has_multipliers(settings: Settings) -> bool:
+    types = {entry["type"] for entry in settings.get("conditions", ())}
+    return bool(settings.get("materials") or types - {NATURAL})
 
 
 def _may_factorise(settings: Settings, cells: float) -> bool:

@@ -132,14 +132,16 @@ class Steps:
         if measures & {"errors", "eigenvalues", "geometry"}:
             latex = self._add("latex_table", name, [self.file("latex", name)], tables=table)
             refines = max(Counter(row["series"] for row in rows).values()) > 1
-            views += latex if refines or "eigenvalues" in measures else []
+            compares = any("values" in row.get("reference", {}) for row in rows)
+            views += latex if refines or compares or "eigenvalues" in measures else []
         if group == "scaling":
             records = self.by_name["experiment_table", name].inputs["records"]
             cost = self._add("cost_table", name, [self.file("cost", name)], records=records)
             return views + self._add_figure("scaling_figure", name, tables=table + cost)
         if name == "hodge_convergence" and "hodge_condition" in self.plan.groups[group]:
             table += [self.file("table", "hodge_condition")]
-        figure = self._add_figure("table_figure", name, {"name": name}, tables=table)
+        settings = {"name": name, "plot": self.plan.plotted[name]}
+        figure = self._add_figure("table_figure", name, settings, tables=table)
         views += figure if name != "hodge_condition" else []
         if group != "studies" and (finest := self._finest_solve(name)):
             views.append(self.file("fields", finest))

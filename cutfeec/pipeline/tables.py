@@ -8,7 +8,9 @@ import pandas as pd
 
 from cutfeec.cases.records import Record, read_record
 from cutfeec.io.files import write_text
+from cutfeec.pipeline import answers
 from cutfeec.pipeline.latex import errors_and_rates
+from cutfeec.plots.series import ANSWERS
 
 _GEOMETRY = ("spacing", "vertices", "edges", "active_cells", "cut_cells", "stabilised_facets",
              "min_cut_fraction", "volume")  # fmt: skip
@@ -23,6 +25,7 @@ def _rounded(table: pd.DataFrame) -> pd.DataFrame:
     """Keep the digits that do not depend on the machine or on the solver's tolerance."""
     digits = {"error_": 6, "norm_": 6, "computed": 6, "rate_": 4, "condition_": 4, "constant_": 4,
               "min_cut": 4, "relative_": 3, "eigenvalue": 8}  # fmt: skip
+    digits |= dict.fromkeys(ANSWERS, 6)
     for column in table:
         for start, count in digits.items():
             if column.startswith(start) and table[column].dtype.kind == "f":
@@ -51,8 +54,11 @@ def _entries(row: dict[str, Any], found: dict[str, Record]) -> list[dict[str, An
     first = next(iter(found.values()))
     entry = row["columns"] | {"h": row["columns"].get("h", first["spacing"])}
     entry |= {key: first[key] for key in _GEOMETRY}
-    if "errors" in found:
-        entry |= _errors(found["errors"]) | {"run": Path(row["records"]["errors"]).parent.name}
+    settings = dict(entry)
+    if solved := found.get("errors"):
+        entry |= _errors(solved) | {"run": Path(row["records"]["errors"]).parent.name}
+        fields = {name: name for name in solved.get("probes", {}) if name != "harmonic"}
+        entry |= answers.part_columns(solved) | answers.probe_columns(solved, fields)
     for measure, name in (("condition", "stabilised"), ("unstabilised", "unstabilised")):
         if measure in found:
             entry[f"condition_{name}"] = found[measure]["condition"]
@@ -61,6 +67,12 @@ def _entries(row: dict[str, Any], found: dict[str, Record]) -> list[dict[str, An
     if "geometry" in found:
         entry |= _volume_and_area(found["geometry"], reference)
     entry["warnings"] = " ".join(dict.fromkeys(w for r in found.values() for w in r["warnings"]))
+    if "values" in reference:
+        if spectrum := found.get("eigenvalues"):
+            entry |= {"unknowns": spectrum["unknowns"]} | answers.modes_by_kind(spectrum)
+        settings |= {key: entry[key] for key in ("unknowns", "run", "warnings") if key in entry}
+        numbers = {name: value for name, value in entry.items() if isinstance(value, int | float)}
+        return [settings | value for value in answers.compared(numbers, reference)]
     if "eigenvalues" in found:
         return [entry | mode for mode in _modes(found["eigenvalues"], reference)]
     measures = [measure for measure in _CONSTANTS if measure in found]
@@ -87,6 +99,7 @@ def _modes(record: Record, reference: dict[str, Any]) -> list[dict[str, Any]]:
     for mode, (value, kind, spurious) in enumerate(columns):
         row = {"unknowns": record["unknowns"], "mode": mode, "eigenvalue": value, "kind": kind}
         row["spurious"] = spurious
+        row |= answers.probe_columns(record, {f"eigenform_{mode}": "eigenform"})
         if kind != "harmonic" and not spurious and (wanted := next(references, None)):
             row |= {"reference": wanted, "relative_difference": (value - wanted) / wanted}
             row["reference_label"] = reference["label"]

@@ -1,5 +1,6 @@
 """The figure of any experiment, chosen from the columns of its table."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cutfeec.io.documents import canonical, choice
 from cutfeec.plots import style
+from cutfeec.plots.comparisons import comparison_figure
 from cutfeec.plots.conditions import draw_conditions
-from cutfeec.plots.series import MEASURES, SYMBOLS, deciding, series, varied_settings
+from cutfeec.plots.series import ANSWERS, MEASURES, SYMBOLS, deciding, series, varied_settings
 from cutfeec.plots.slopes import draw_slopes
 from cutfeec.plots.spectra import spectrum_figure
 from cutfeec.plots.style import literal, panels, series_style
@@ -24,6 +27,7 @@ _FACET_LOOKS: dict[str, dict[str, Any]] = {
     "all": {"markerfacecolor": "none", "markersize": 7, "linestyle": "--"},
     "none": {"markerfacecolor": "none", "markersize": 5, "linestyle": ":"},
 }
+_MAX_ANSWERS = 4
 _X_LABELS = {
     "h": "$h$",
     "min_cut_fraction": style.FRACTION_LABEL,
@@ -32,11 +36,14 @@ _X_LABELS = {
 }
 
 
-def experiment_figure(table: pd.DataFrame) -> Figure:
-    if "eigenvalue" in table:
+def experiment_figure(table: pd.DataFrame, plotted: Sequence[str] = ()) -> Figure:
+    """A panel for each of the columns `plotted`; by default, for the main results."""
+    if "quantity" in table and not plotted:
+        return comparison_figure(table)
+    if "eigenvalue" in table and not plotted:
         return spectrum_figure(table)
     table = table.assign(x_column=_x_columns(table))
-    if any(column in table for column in _CONSTANT_LABELS):
+    if any(column in table for column in _CONSTANT_LABELS) and not plotted:
         return _constants_figure(table)
     quantities = {
         f"{kind}_{name}": label(name)
@@ -44,9 +51,14 @@ def experiment_figure(table: pd.DataFrame) -> Figure:
         for name in (*SYMBOLS, *MEASURES)
         if f"{kind}_{name}" in table
     }
+    has_errors = any(name.startswith("error_") for name in quantities)
+    if not has_errors and (answers := _main_answers(table)):
+        quantities = {name: literal(name) for name in answers}
     if "condition_stabilised" in table or "condition_unstabilised" in table:
         quantities["condition"] = style.CONDITION_LABEL
     quantities = quantities or {name: name for name in MEASURES if name in table}
+    if plotted:
+        quantities = {c: quantities.get(c, literal(c)) for c in _columns_named(table, plotted)}
     rows = list(table.groupby(["x_column", "dimension", "form_degree"], sort=False))
     lone = len(rows) * len(quantities) == 1
     figure, grid = panels(len(rows), len(quantities), *((5.6, 4.2) if lone else (3.1, 2.9)))
@@ -60,6 +72,20 @@ def experiment_figure(table: pd.DataFrame) -> Figure:
             _draw_panel(axes, part, x, column, looks)
     style.shared_legend(figure, max(2, min(len(quantities), 4)))
     return figure
+
+
+def _main_answers(table: pd.DataFrame) -> list[str]:
+    """The first few that are not next to nothing beside others of their kind."""
+    result = []
+    for kind in (r"flux_", r"force_", r"probe_\d+_(eta|u)(_.)?$", r"probe_\d+_p$"):
+        sizes = table.filter(regex=f"^{kind}").abs().max()
+        result += sizes.index[sizes > max(1e-3 * sizes.max(), 1e-12)].tolist()
+    return result[:_MAX_ANSWERS]
+
+
+def _columns_named(table: pd.DataFrame, names: Sequence[str]) -> list[str]:
+    spelled = {canonical(column): column for column in table.select_dtypes("number")}
+    return [spelled[choice(name, "plot", spelled)] for name in names]
 
 
 def _x_columns(table: pd.DataFrame) -> pd.Series:
@@ -88,7 +114,8 @@ def _draw_panel(axes: Axes, table: pd.DataFrame, x: str, column: str, looks: sty
     if table[column].isna().all():
         axes.set_visible(False)
         return
-    if not (table[column] > 0).any():
+    signed = column.startswith(ANSWERS) or (table[column] < 0).any()
+    if signed or not (table[column] > 0).any():
         axes.set_yscale("linear")
     for label, rows in curves:
         look: dict[str, Any] = looks.of(rows, deciding(table, keys)) | (

@@ -14,14 +14,16 @@ SYMBOLS = {
     "p": "p",
 }
 MEASURES = ("volume", "area")
+ANSWERS = ("flux_", "force_", "torque_", "probe_", "measure_")
 _MEASURED = (
     "error_", "norm_", "rate_", "condition_", "constant_", "shift_", "stabilised_", "unstabilised_",
+    *ANSWERS,
 )  # fmt: skip
 _NOT_SETTINGS = {
     "cells", "h", "size", "file", "bounds", "spacing", "vertices", "edges", "active_cells",
     "cut_cells", "min_cut_fraction", "volume", "unknowns", "run", "warnings", "against", "x_column",
     "mode", "eigenvalue", "kind", "reference", "relative_difference", "spurious",
-    "reference_label", "area",
+    "reference_label", "area", "quantity", "computed",
 }  # fmt: skip
 
 
@@ -51,6 +53,16 @@ def series(table: pd.DataFrame, keys: Iterable[str]) -> Iterator[tuple[str, pd.D
             if not pd.isna(value)
         ]
         yield ", ".join(words), rows
+
+
+def row_names(table: pd.DataFrame) -> list[str]:
+    """Each row's label, and what else tells it from the rows with that label."""
+    names = pd.Series("", index=table.index)
+    for label, rows in series(table, ["label"] if "label" in table else []):
+        meshes = [key for key in ("cells", "size") if key in rows and rows[key].nunique() > 1]
+        for rest, own in series(rows, varied_settings(rows) + meshes):
+            names[own.index] = ", ".join(filter(None, [label, rest]))
+    return names.tolist()
 
 
 def plain(value: object) -> str:

@@ -82,3 +82,34 @@ def test_singular_eigenvalues_approach_those_of_dauge():
 def test_curved_faces_keep_their_order_up_to_their_edges(name):
     for order, rows in table("bored_ball").groupby("geometry_order"):
         assert np.polyfit(np.log(rows["h"]), np.log(rows[f"error_{name}"]), 1)[0] > order + 0.75
+
+
+@pytest.mark.parametrize(
+    ("name", "series"),
+    [("essential_2d", 9), ("essential_3d", 8), ("interface_2d", 18), ("interface_3d", 16)],
+)
+def test_rates_with_conditions_and_materials_reach_the_order(name, series):
+    rows = table(name)
+    finest = rows.groupby([key for key in ("form_degree", "order", "contrast") if key in rows])
+    assert list(finest.size()) == [3] * series
+    finest = finest.tail(1)
+    derivative = finest["rate_d_eta"].fillna(finest["rate_sigma"])  # n-forms have no d eta
+    for rates in (finest["rate_eta"], derivative):
+        assert (rates - finest["order"] > -0.25).all()
+
+
+def test_multipliers_leave_the_condition_number_indifferent_to_the_cut():
+    rows = table("multiplier_condition")
+    assert rows["min_cut_fraction"].min() < 1e-7
+    assert rows["stabilised_resolved"].all()
+    spreads = rows.groupby(["label", "form_degree", "order"])["condition_stabilised"].agg(spread)
+    assert len(spreads) == 12
+    assert spreads.max() < 10
+
+
+def test_known_values_are_met():
+    rows = table("known_values")
+    assert len(rows) == 13
+    assert rows.query("order == 2")["relative_difference"].abs().max() < 0.005
+    ((ours, theirs),) = rows.query("order == 1")[["computed", "reference"]].to_numpy()
+    assert ours < 2 * theirs

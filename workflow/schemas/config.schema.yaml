@@ -54,6 +54,8 @@ $defs:
           eigenvalues: {$ref: "#/$defs/values"}
           volume: {$ref: "#/$defs/number"}
           area: {$ref: "#/$defs/number"}
+          values: {type: object, minProperties: 1, additionalProperties: {$ref: "#/$defs/number"}}
+      plot: {type: [string, array], items: {type: string}, minItems: 1}
       h: {$ref: "#/$defs/number"}
       against: {type: string}
       sweeps: {type: array, minItems: 1, items: {$ref: "#/$defs/experiment"}}

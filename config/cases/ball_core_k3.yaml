@@ -1,0 +1,18 @@
+# A 3-form on the unit ball, with a kink at a core of another weight. It meets the conditions
+# at the interface, since eta vanishes there and sigma is smooth.
+form_degree: 3
+parameters: {contrast: 1e3}
+domain:
+  level_set: "sqrt(x^2+y^2+z^2) - 1"
+mesh:
+  bounds: [[-1.3, 1.3], [-1.3, 1.3], [-1.3, 1.3]]
+  cells: 16
+boundary: exact
+exact:
+  eta: "(x^2+y^2+z^2 - 0.25)*(sin(x + z) + x*y)"
+materials:
+  - name: core
+    where: "sqrt(x^2+y^2+z^2) - 0.5"
+    coefficients: {sigma: contrast}
+    exact:
+      eta: "contrast*(x^2+y^2+z^2 - 0.25)*(sin(x + z) + x*y)"

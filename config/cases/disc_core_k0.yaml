@@ -1,0 +1,18 @@
+# A 0-form on the unit disc, with a kink at a core of another weight. It meets the conditions
+# at the interface, since eta vanishes there and the weighted eta is smooth.
+form_degree: 0
+parameters: {contrast: 1e3}
+domain:
+  level_set: "sqrt(x^2+y^2) - 1"
+mesh:
+  bounds: [[-1.3, 1.3], [-1.3, 1.3]]
+  cells: 16
+boundary: exact
+exact:
+  eta: "(x^2+y^2 - 0.25)*(sin(x + y) + x*y)"
+materials:
+  - name: core
+    where: "sqrt(x^2+y^2) - 0.5"
+    coefficients: {eta: contrast, d_eta: contrast}
+    exact:
+      eta: "1/contrast*(x^2+y^2 - 0.25)*(sin(x + y) + x*y)"

@@ -1,0 +1,18 @@
+# A 2-form on the unit disc, with a kink at a core of another weight. It meets the conditions
+# at the interface, since eta vanishes there and sigma is smooth.
+form_degree: 2
+parameters: {contrast: 1e3}
+domain:
+  level_set: "sqrt(x^2+y^2) - 1"
+mesh:
+  bounds: [[-1.3, 1.3], [-1.3, 1.3]]
+  cells: 16
+boundary: exact
+exact:
+  eta: "(x^2+y^2 - 0.25)*(sin(x + y) + x*y)"
+materials:
+  - name: core
+    where: "sqrt(x^2+y^2) - 0.5"
+    coefficients: {sigma: contrast}
+    exact:
+      eta: "contrast*(x^2+y^2 - 0.25)*(sin(x + y) + x*y)"

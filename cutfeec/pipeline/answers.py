@@ -1,0 +1,63 @@
+"""A record's parts and probes as a table's columns, and named values beside their references."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from cutfeec.cases.records import Record
+from cutfeec.errors import InputError, suggestion
+from cutfeec.io.documents import canonical
+
+
+def part_columns(record: Record) -> dict[str, float]:
+    """As in `flux_inlet` and `force_x_wall`."""
+    return {
+        f"{quantity}{component}_{name}": number
+        for name, part in record.get("parts", {}).items()
+        for quantity, value in part.items()
+        for component, number in _components(value, record).items()
+    }
+
+
+def probe_columns(record: Record, fields: Mapping[str, str]) -> dict[str, float]:
+    """As in `probe_0_eta` and `probe_2_u_x`. `fields` has the name to use for each."""
+    return {
+        f"probe_{point}_{fields[field]}{component}": number
+        for field, values in record.get("probes", {}).items()
+        if field in fields
+        for point, value in enumerate(values)
+        for component, number in _components(value, record).items()
+    }
+
+
+def _components(value: float | list[float], record: Record) -> dict[str, float]:
+    values, n = value if isinstance(value, list) else [value], record["case"]["dimension"]
+    if len(values) == 1:
+        return {"": values[0]}
+    names = "xyzw"[:n] if len(values) == n else map(str, range(len(values)))
+    return {f"_{name}": number for name, number in zip(names, values, strict=True)}
+
+
+def modes_by_kind(record: Record) -> dict[str, float]:
+    """The eigenvalues that are not spurious, as in `coexact_0` for the lowest of that kind."""
+    result: dict[str, float] = {}
+    modes = zip(record["eigenvalues"], record["kinds"], record["spurious"], strict=True)
+    for value, kind, spurious in modes:
+        if not spurious:
+            result[f"{kind}_{sum(name.startswith(kind) for name in result)}"] = value
+    return result
+
+
+def compared(computed: Mapping[str, Any], reference: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """A row for each of the reference's `values`."""
+    spelled, rows = {canonical(name): name for name in computed}, []
+    for name, wanted in reference["values"].items():
+        if name not in spelled:
+            hint = suggestion(name, spelled)
+            raise InputError(f"reference.values.{name}: the run gives no such value. {hint}")
+        ours = computed[spelled[name]]
+        rows.append(
+            {"quantity": spelled[name], "computed": ours, "reference": wanted}
+            | {"relative_difference": (ours - wanted) / wanted}
+            | {"reference_label": reference["label"]}
+        )
+    return rows
