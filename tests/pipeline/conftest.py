@@ -1,12 +1,14 @@
 """A project as a user makes one: from the built wheel, by `cutfeec init`, in a new folder."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from helpers import ROOT
@@ -37,6 +39,14 @@ class Project:
 
     def snakemake(self, *words, status=0):
         return self.run(self.command(*words), status)
+
+    def table(self, name):
+        return pd.read_csv(self.folder / f"results/tiny/tables/{name}.csv")
+
+    def planned(self, *words):
+        """The number of jobs of each rule that a run would start."""
+        stats = self.snakemake(*words, "--dry-run", "--quiet", "rules")
+        return {rule: int(count) for rule, count in re.findall(r"^(\w+) +(\d+)$", stats, re.M)}
 
     def keep_only(self, *folders):
         """As in a fresh clone, which has the committed results and no history."""
