@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import cutfeec as cf
-from helpers import ROOT, record_of
+from helpers import ROOT, record_of, run_cli
 
 EXAMPLES = ROOT / "examples"
 
@@ -73,3 +73,76 @@ def test_cavity_modes(capsys):
 
 def test_stokes_graded():
     assert cf.solve_case(EXAMPLES / "stokes_graded.yaml")["errors"]["u"] < 2e-3
+
+
+def answers(name, **overrides):
+    record = cf.solve_case(EXAMPLES / f"{name}.yaml", overrides)
+    assert record["warnings"] == []
+    return record["parts"], record.get("probes")
+
+
+def test_poisson():
+    parts, probes = answers("poisson")
+    assert parts["rim"]["flux"] == pytest.approx(-4 * np.pi, 1e-5)
+    assert probes["eta"] == [[pytest.approx(2)]]
+
+
+def test_heat():
+    parts, _ = answers("heat")
+    loss = 2 * np.pi * 100 / (np.log(1.5) / 50 + np.log(2) / 0.04)
+    assert [parts["steam"]["flux"], parts["air"]["flux"]] == pytest.approx([loss, -loss], 1e-3)
+
+
+def test_bearing_heat():
+    """Each part is a bore and a narrow ring of the faces beside it."""
+    parts, _ = answers("bearing_heat", mesh={"cells": 20})
+    assert parts["shaft"]["measure"] == pytest.approx(np.pi * (24 * 30 + 2 * 2.41), 2e-3)
+    assert parts["shaft"]["flux"] == pytest.approx(-parts["bolts"]["flux"], 1e-6)
+    assert parts["shaft"]["flux"] > 0
+
+
+def test_electrostatics():
+    capacitance = np.pi * (1 + 2.2) / np.arccosh((1 + 0.25**2 - 0.4**2) / (2 * 0.25))
+    assert answers("electrostatics")[0]["wire"]["flux"] == pytest.approx(capacitance, 1e-3)
+
+
+def test_darcy():
+    parts, probes = answers("darcy", probes=[[0.6, 0.6]])
+    flow = 2 / np.pi * (np.log(0.7 / 0.4) / 10 + np.log(1 / 0.7))
+    assert [part["flux"] for part in parts.values()] == pytest.approx([flow, -flow, 0], abs=1e-4)
+    ((sigma_x, sigma_y),) = probes["sigma"]
+    assert [sigma_y, -sigma_x] == pytest.approx(np.array([-1, 1]) / (0.6 * np.pi), 1e-3)
+
+
+def test_magnetostatics():
+    """On a mesh with under four cells across the iron."""
+    (inside,) = answers("magnetostatics", **{"mesh.cells": 7})[1]["d_eta"]
+    assert inside == pytest.approx([0, 0, 3000 / (1002 - 999 / 8)], abs=0.07)
+
+
+def test_maxwell_modes(capsys):
+    record = record_of(capsys, "spectrum", EXAMPLES / "maxwell_modes.yaml", "--count", 3)
+    assert record["kinds"] == ["coexact", "coexact", "exact"]
+    assert record["eigenvalues"][:2] == pytest.approx([3.317549, 3.366324], 1e-3)
+
+
+def test_stokes_pipe():
+    parts, _ = answers("stokes_pipe")
+    assert parts["outlet"]["flux"] == pytest.approx(np.pi * 0.5**4 * 1.5 / (8 * 0.1), 1e-3)
+    assert parts["wall"]["force"] == pytest.approx([3 * np.pi * 0.5**2, 0, 0], abs=2e-3)
+
+
+def test_stokes_drag():
+    drag = 4 * np.pi / (np.log(4) - 15 / 17)
+    assert answers("stokes_drag")[0]["rod"]["force"] == pytest.approx([-drag, 0], abs=0.025)
+
+
+def test_show_picks_the_field_of_the_picture(capsys, tmp_path):
+    words = ["solve", EXAMPLES / "poisson.yaml", "--set", "mesh.cells=8", "--out", tmp_path]
+    pictures = set()
+    for field in ("eta", "d_eta"):
+        record_of(capsys, *words, "--show", field)
+        pictures.add((tmp_path / "solution.png").read_bytes())
+    assert len(pictures) == 2
+    status, _, message = run_cli(capsys, *words, "--show", "sigma")
+    assert (status, "--show: 'sigma' is not known" in message) == (2, True)
