@@ -22,7 +22,8 @@ class Factorisation:
     raises the diagonal by round-off. That keeps a nearly singular matrix definite, so that
     iterative refinement does not diverge. Unknowns with one label in `groups` are eliminated
     together, which saves time if they belong to one face of the mesh. Factors that would not fit
-    in memory are refused before the work.
+    in memory are refused before the work. `single` keeps large ones in single precision, which
+    halves their memory and is enough for a preconditioner.
     """
 
     def __init__(
@@ -31,17 +32,20 @@ class Factorisation:
         shifted: bool = False,
         definite: bool = True,
         groups: Indices | None = None,
+        single: bool = False,
     ) -> None:
         matrix, self._scale = sparse.csr_array(matrix), np.ones(matrix.shape[0])
         if shifted:
             matrix = matrix + sparse.diags_array(2e-15 * matrix.diagonal())
         try:
-            if not definite:
+            if single or not definite:
                 matrix, self._scale = _equilibrated(matrix)
             if matrix.nnz <= MULTIFRONTAL_ENTRIES:
                 self._solve = _by_superlu(matrix, definite)
             else:
-                self._solve = _by_fronts(matrix, definite, groups)
+                self._solve = _by_fronts(
+                    matrix, definite, groups, np.float32 if single else np.float64
+                )
         except (RuntimeError, MemoryError, np.linalg.LinAlgError) as error:
             cause = "out of memory" if isinstance(error, MemoryError) else error
             raise SolveError(
@@ -51,8 +55,11 @@ class Factorisation:
     def solve(self, right_side: Floats) -> Floats:
         """For one right-hand side (size,), or several (size, m), which is far quicker each."""
         scale = self._scale if right_side.ndim == 1 else self._scale[:, None]
-        solution = self._solve(scale * right_side)
-        return np.multiply(solution, scale, out=solution)
+        scaled = scale * right_side
+        # A power of two costs no digit, and brings the values within single precision's range.
+        unit = 2.0 ** np.frexp(max(scaled.max(initial=0), -scaled.min(initial=0)))[1]
+        solution = self._solve(np.divide(scaled, unit, out=scaled))
+        return np.multiply(solution, unit * scale, out=solution)
 
 
 def _equilibrated(matrix: Sparse) -> tuple[Sparse, Floats]:
@@ -90,7 +97,7 @@ def _by_superlu(matrix: Sparse, definite: bool) -> Callable[[Floats], Floats]:
 
 
 def _by_fronts(
-    matrix: Sparse, definite: bool, groups: Indices | None
+    matrix: Sparse, definite: bool, groups: Indices | None, stored: type
 ) -> Callable[[Floats], Floats]:
     from cutfeec.linalg.multifrontal.factors import factorise
     from cutfeec.linalg.multifrontal.tree import front_tree
@@ -98,5 +105,7 @@ def _by_fronts(
     what = f"Factorising {matrix.shape[0]} unknowns"
     require_memory(60.0 * matrix.nnz, what)  # what the ordering takes
     tree = front_tree(matrix, groups)
-    require_memory(24.0 * matrix.nnz + tree.bytes_needed(thread_count()), what)
-    return factorise(matrix, tree, definite).solve
+    require_memory(
+        24.0 * matrix.nnz + tree.bytes_needed(thread_count(), np.dtype(stored).itemsize), what
+    )
+    return factorise(matrix, tree, definite, stored).solve

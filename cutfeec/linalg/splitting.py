@@ -1,6 +1,7 @@
 """The Hodge decomposition as a solver: it turns saddle points into semi-definite problems."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -8,8 +9,8 @@ import numpy as np
 from numpy.linalg import norm
 from scipy import linalg, sparse
 
-from cutfeec.arrays import Floats, Sparse
-from cutfeec.errors import SolveError
+from cutfeec.arrays import Floats, Sparse, chunks
+from cutfeec.errors import InputError, SolveError
 from cutfeec.forms.complex import GhostComplex
 from cutfeec.linalg.direct import Factorisation
 from cutfeec.runtime import in_parallel, log
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 TOLERANCE = 1e-9
 ROUND_OFF = 3e-15
+_UNKNOWNS_A_SOLVE = 15_000  # in 3D, factorising costs a multigrid solve for each so many unknowns
 
 
 def _corner(matrix: Sparse, size: int) -> Sparse:
@@ -74,9 +76,10 @@ class Splitting:
         if k not in self._harmonic:
             basis = self.complex.cocycles(k)
             if basis.shape[1]:
-                basis = self._orthonormal(
-                    k, np.column_stack([self._coclosed(k, z) for z in basis.T])
-                )
+                self._prepare_for(k - 1, basis.shape[1])
+                for part in chunks(basis.shape[1], len(basis), budget=1 << 21):
+                    basis[:, part] = self._coclosed(k, basis[:, part])
+                basis = self._orthonormal(k, basis)
             weighted = self.complex.mass_times(k, basis) if basis.shape[1] else basis
             self._harmonic[k] = basis, weighted
         return self._harmonic[k]
@@ -133,18 +136,29 @@ class Splitting:
         basis, weighted = self.harmonic(k)
         return form + basis @ (amounts - weighted.T @ form)
 
-    def _coclosed(self, k: int, cocycle: Floats) -> Floats:
+    def _prepare_for(self, k: int, solves: int) -> None:
+        """Factorise even beside multigrid, if so many solves will repay it."""
+        if (
+            k >= 0
+            and solves >= max(4, self.complex.size(k) / _UNKNOWNS_A_SOLVE)
+            and k not in self._solvers
+        ):
+            with suppress(InputError, SolveError):  # no room for the factors
+                self._solvers[k] = self._factorised(k)
+
+    def _coclosed(self, k: int, cocycles: Floats) -> Floats:
+        """The columns, less their exact parts."""
         if k == 0:
-            return cocycle
-        derivative = self.complex.derivative(k - 1)
-        form, zero = cocycle, np.zeros(derivative.shape[1])
+            return cocycles
+        derivative, forms = self.complex.derivative(k - 1), cocycles
         for attempt in range(4):
-            weighted = self.complex.mass_times(k, form)
-            scale = float(norm(weighted))
-            residual = norm(derivative.T @ weighted) / scale
+            weighted = self.complex.mass_times(k, forms)
+            scales, divergence = norm(weighted, axis=0), derivative.T @ weighted
+            residual = (norm(divergence, axis=0) / scales).max()
             if residual <= TOLERANCE or (attempt == 3 and residual <= 1e-7):
-                return form
-            form = self.with_codifferential(k, form, zero, 1e-2 * TOLERANCE * scale)
+                return forms
+            exact = derivative @ self.potential(k - 1, divergence / scales, 1e-2 * TOLERANCE)
+            forms = forms - exact * scales
         raise SolveError(
             f"The harmonic {k}-forms did not converge: the residual is {residual:.1e}."
         )
@@ -188,6 +202,8 @@ class Splitting:
 
     def _iterative(self, k: int) -> Callable[[Floats, float], Floats]:
         def solve(functional: Floats, tolerance: float) -> Floats:
+            if functional.ndim == 2:
+                return np.column_stack([solve(own.copy(), tolerance) for own in functional.T])
             result, steps = self._multigrid_solver(k).solve(functional, tolerance)
             log.info("solved for %d unknowns of degree %d in %d iterations", len(result), k, steps)
             self.iterations.setdefault(k, []).append(steps)

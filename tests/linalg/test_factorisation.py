@@ -57,6 +57,14 @@ def test_random_indefinite_matrices_with_any_groups(fronts, seed):
     assert backward_error(matrix, factors) < 1e-10
 
 
+@pytest.mark.parametrize("columns", [(), (3,)])
+@pytest.mark.parametrize("scale", [1, 1e-90])
+def test_single_precision_factors_are_that_accurate(fronts, scale, columns):
+    matrix = scale * HodgeLaplace(2, 1).system(ball(2, 24).splitting(True)).matrix()
+    factors = Factorisation(matrix, definite=False, single=True)
+    assert 1e-11 < backward_error(matrix, factors, columns) < 1e-5
+
+
 def test_a_matrix_that_round_off_made_indefinite_is_still_factorised(back_end):
     spaces = ball(2, 16)
     matrix = spaces.stiffness(0) - 1e-3 * spaces.mass(0)

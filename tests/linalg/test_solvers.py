@@ -184,3 +184,13 @@ def test_unassembled_mass_matrices_give_the_same_solution(monkeypatch, k, order)
     assert f"mass{k}" not in lean.matrices
     assert unassembled.norms == pytest.approx(assembled.norms, 1e-9)
     assert lean.mass_operator(k).diagonal() == pytest.approx(spaces.mass(k).diagonal(), 1e-12)
+
+
+@pytest.mark.parametrize("holes", [2, 9])
+def test_several_harmonic_forms_agree_between_the_solvers(holes):
+    plate = cf.ball(0.97)
+    for x, y in list(itertools.product((-0.5, 0, 0.5), repeat=2))[:holes]:
+        plate = plate - cf.ball(0.15, [x, y])
+    spaces = cf.discretise(plate, cube(2, 32))
+    direct, iterative = (spaces.splitting(choice).harmonic(1) for choice in (True, False))
+    assert direct[0].T @ iterative[1] == pytest.approx(np.eye(holes), abs=1e-8)

@@ -43,15 +43,32 @@ def test_a_harmonic_source_draws_no_warning():
 
 
 def test_maxwell_in_a_shell():
-    shell, mesh = cf.ball(1) - cf.ball(0.5), cube(3, 8, 1.2)
+    shell, settings = cf.ball(1) - cf.ball(0.5), cf.Stabilisation("all", mu="auto")
+    spaces = cf.discretise(shell, cube(3, 8, 1.2), order=2, stabilisation=settings)
+    result = cf.spectrum(spaces, 2, 2)
+    assert result.eigenvalues == pytest.approx([0, 3.938519], 0.01)
+    assert not result.warnings
+
+
+@pytest.mark.parametrize(("inner", "cells", "distorted"), [(0.8, 24, True), (0.3, 64, False)])
+def test_the_warning_comes_only_with_a_distorted_eigenvalue(inner, cells, distorted):
+    ring, mesh = cf.ball(1) - cf.ball(inner), cube(2, cells, 1.1)
     fixed, auto = (
-        cf.spectrum(cf.discretise(shell, mesh, order=2, stabilisation=settings), 2, 2)
-        for settings in (cf.Stabilisation("all"), cf.Stabilisation("all", mu="auto"))
+        cf.spectrum(cf.discretise(ring, mesh, stabilisation=settings), 2, 1, skip_spurious=True)
+        for settings in (cf.Stabilisation(), AUTO)
     )
-    assert auto.eigenvalues == pytest.approx([0, 3.938519], 0.01)
-    assert not auto.warnings
-    assert fixed.eigenvalues[1] > 1.05 * 3.938519
-    assert names_auto(fixed)
+    assert names_auto(fixed) == distorted
+    assert (abs(fixed.eigenvalues[0] / auto.eigenvalues[0] - 1) > 0.02) == distorted
+
+
+def test_the_fichera_corner_has_no_mode_in_its_gap():
+    x, y, z = "(0.96*x + 0.28*y - 0.02)", "(0.96*y - 0.28*x - 0.03)", "(z - 0.019)"
+    corner = f"max(max(max(abs{x}, abs{y}), abs{z}) - 1, min(min({x}, {y}), {z}))"
+    spaces = cf.discretise(corner, cube(3, 14, 1.3), stabilisation=AUTO)
+    result = cf.spectrum(spaces, 2, 4)
+    assert result.eigenvalues[:3] == pytest.approx([3.2199, 5.8804, 5.8804], 0.07)
+    assert result.eigenvalues[3] > 0.93 * 10.68
+    assert not result.warnings
 
 
 def test_stretched_cells_bring_no_spurious_modes():

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from llvmlite import binding
 from numba import types
-from numba.extending import get_cython_function_address
+from numba.extending import get_cython_function_address, register_jitable
 
 
 def _address(library: str, name: str) -> int:
@@ -15,9 +15,21 @@ def _address(library: str, name: str) -> int:
 
 
 def for_kernels(name: str, arguments: int) -> Any:
-    """A BLAS routine for compiled code, which passes the address of every argument."""
-    binding.add_symbol(f"cutfeec_{name}", _address("blas", name))
-    return types.ExternalFunction(f"cutfeec_{name}", types.void(*[types.intp] * arguments))
+    """A BLAS routine for compiled code, which passes the bytes of a number, 4 or 8, and then the
+    address of every argument."""
+    signature = types.void(*[types.intp] * arguments)
+    for precision in "sd":
+        binding.add_symbol(f"cutfeec_{precision}{name}", _address("blas", precision + name))
+    single, double = (types.ExternalFunction(f"cutfeec_{p}{name}", signature) for p in "sd")
+
+    @register_jitable
+    def call(item: int, *addresses: int) -> None:
+        if item == 4:
+            single(*addresses)
+        else:
+            double(*addresses)
+
+    return call
 
 
 def for_python(library: str, name: str) -> Callable[..., None]:

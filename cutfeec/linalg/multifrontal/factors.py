@@ -14,8 +14,8 @@ from cutfeec.linalg.multifrontal.tree import FrontTree
 from cutfeec.runtime import in_parallel, progress_bar
 
 
-def factorise(matrix: Sparse, tree: FrontTree, definite: bool) -> Factors:
-    """The result is the same to the last bit for any number of threads."""
+def factorise(matrix: Sparse, tree: FrontTree, definite: bool, stored: type) -> Factors:
+    """The same to the last bit for any number of threads. L is `stored` in this type."""
     rank, entries = np.argsort(tree.order), tree.entries
     starts, border_starts = tree.starts.tolist(), tree.border_starts.tolist()
     children = defaultdict(list)
@@ -52,7 +52,7 @@ def factorise(matrix: Sparse, tree: FrontTree, definite: bool) -> Factors:
             if len(done.update) and tree.parent[front] < 0:
                 raise np.linalg.LinAlgError("the matrix is singular")
             updates[front] = done.rows[len(done.panel) :], done.update
-            panels[front] = Panel(done.rows, done.panel, done.inverse)
+            panels[front] = Panel(done.rows, done.panel.astype(stored, copy=False), done.inverse)
         show(entries[list(panels)].sum() / entries.sum(), "")
 
     branches, trunk = tree.branches()

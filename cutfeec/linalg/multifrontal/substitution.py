@@ -9,9 +9,9 @@ from cutfeec.compiled import kernel
 from cutfeec.linalg.multifrontal.blas import for_kernels
 from cutfeec.runtime import in_parallel
 
-_trsv, _gemv = for_kernels("dtrsv", 8), for_kernels("dgemv", 11)
-_trsm, _gemm = for_kernels("dtrsm", 11), for_kernels("dgemm", 13)
-_LETTERS, _NUMBERS = np.frombuffer(b"LNTR", dtype=np.uint8), np.array([1.0, -1.0])
+_trsv, _gemv = for_kernels("trsv", 8), for_kernels("gemv", 11)
+_trsm, _gemm = for_kernels("trsm", 11), for_kernels("gemm", 13)
+_LETTERS = np.frombuffer(b"LNTR", dtype=np.uint8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +35,12 @@ class _Run:
         self.rows = np.concatenate([np.empty(0, dtype=np.int64), *lists])
 
     def substitute(self, work: Floats, forward: bool) -> None:
-        dense = np.empty((self.table[:, 1].max(initial=0), work.shape[1]))
-        sizes = np.empty(4, dtype=np.intc)
-        _substitute(self.table, self.rows, work, dense, sizes, _LETTERS, _NUMBERS, forward)
+        if not self.values:
+            return
+        kind = self.values[0].dtype
+        dense = np.empty((self.table[:, 1].max(), work.shape[1]), dtype=kind)
+        sizes, numbers = np.empty(4, dtype=np.intc), np.array([1, -1], dtype=kind)
+        _substitute(self.table, self.rows, work, dense, sizes, _LETTERS, numbers, forward)
 
 
 class Factors:
@@ -90,7 +93,8 @@ def _substitute(
 ) -> None:  # fmt: skip
     """work = L^-1 work if `forward`, else L'^-1 work. BLAS takes every argument by address."""
     lower, plain, turned, right = range(letters.ctypes.data, letters.ctypes.data + 4)
-    one, minus = np.intp(numbers.ctypes.data), np.intp(numbers.ctypes.data + 8)
+    item = dense.itemsize
+    one, minus = np.intp(numbers.ctypes.data), np.intp(numbers.ctypes.data + item)
     pivots, size, rest, width = range(sizes.ctypes.data, sizes.ctypes.data + 16, 4)
     start, columns = 0 if forward else len(rows), work.shape[1]
     for step in range(len(table)):
@@ -99,27 +103,53 @@ def _substitute(
         own = rows[start : start + length]
         start += length if forward else 0
         sizes[0], sizes[1], sizes[2], sizes[3] = count, length, length - count, columns
-        head, side = np.intp(dense.ctypes.data), panel + 8 * count
-        tail = head + 8 * count * columns
+        head, side = np.intp(dense.ctypes.data), panel + item * count
+        tail = head + item * count * columns
         for i in range(length):
             for j in range(columns):
                 dense[i, j] = work[own[i], j]
         if columns == 1 and forward:
-            _trsv(lower, plain, plain, pivots, panel, size, head, width)
-            _gemv(plain, rest, pivots, minus, side, size, head, width, one, tail, width)
+            _trsv(item, lower, plain, plain, pivots, panel, size, head, width)
+            _gemv(item, plain, rest, pivots, minus, side, size, head, width, one, tail, width)
         elif columns == 1:
-            _gemv(turned, rest, pivots, minus, side, size, tail, width, one, head, width)
-            _trsv(lower, turned, plain, pivots, panel, size, head, width)
+            _gemv(item, turned, rest, pivots, minus, side, size, tail, width, one, head, width)
+            _trsv(item, lower, turned, plain, pivots, panel, size, head, width)
         elif forward:
-            _trsm(right, lower, turned, plain, width, pivots, one, panel, size, head, width)
+            _trsm(item, right, lower, turned, plain, width, pivots, one, panel, size, head, width)
             _gemm(
-                plain, turned, width, rest, pivots, minus, head, width, side, size, one, tail, width
+                item,
+                plain,
+                turned,
+                width,
+                rest,
+                pivots,
+                minus,
+                head,
+                width,
+                side,
+                size,
+                one,
+                tail,
+                width,
             )
         else:
             _gemm(
-                plain, plain, width, pivots, rest, minus, tail, width, side, size, one, head, width
+                item,
+                plain,
+                plain,
+                width,
+                pivots,
+                rest,
+                minus,
+                tail,
+                width,
+                side,
+                size,
+                one,
+                head,
+                width,
             )
-            _trsm(right, lower, plain, plain, width, pivots, one, panel, size, head, width)
+            _trsm(item, right, lower, plain, plain, width, pivots, one, panel, size, head, width)
         for i in range(length if forward else count):
             for j in range(columns):
                 work[own[i], j] = dense[i, j]

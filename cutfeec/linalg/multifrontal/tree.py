@@ -31,10 +31,12 @@ class FrontTree:
         pivots = np.diff(self.starts)
         return pivots * (pivots + np.diff(self.border_starts))
 
-    def bytes_needed(self, threads: int) -> float:
+    def bytes_needed(self, threads: int, entry_bytes: int) -> float:
         """The factor, and on each thread the updates that wait along one path to a root."""
         updates = np.diff(self.border_starts).astype(float) ** 2
-        return 8.0 * (self.entries.sum() + 2 * len(self.borders) + (2 + threads) * updates.max())
+        return entry_bytes * self.entries.sum() + 8 * (
+            2 * len(self.borders) + (2 + threads) * updates.max()
+        )
 
     def branches(self) -> tuple[list[range], list[int]]:
         """Runs of whole subtrees with similar work, and the fronts of the trunk above them."""
