@@ -21,7 +21,7 @@ from cutfeec.cases.keys import (
 from cutfeec.cases.sections import DomainKeys, MeshKeys, StabilisationKeys, surface_in
 from cutfeec.errors import InputError
 from cutfeec.expressions.parser import RESERVED
-from cutfeec.io.documents import choice, number
+from cutfeec.io.documents import canonical, choice, number
 from cutfeec.limits import check_orders
 from cutfeec.problems.data import Data
 from cutfeec.problems.discretisation import FAMILIES
@@ -30,6 +30,11 @@ from cutfeec.problems.equations import DEFAULT_EQUATION, equations
 from cutfeec.problems.solvers import SOLVERS
 
 FORMAT = 1
+_USUAL_PROBLEMS = {
+    **dict.fromkeys(["poisson", "laplace", "heat", "electrostatics"], "0"),
+    **dict.fromkeys(["maxwell", "magnetostatics"], "1"),
+    "darcy": "equal to the dimension",
+}
 Settings: TypeAlias = dict[str, Any]  # a case, or a stage's part of one, as plain data
 
 
@@ -60,6 +65,12 @@ def _order(value: Any, at: Place) -> int:
     order = values.whole(value, at)
     check_orders(at.case.dimension, order, 1)
     return order
+
+
+def _problem(value: Any, at: Place) -> str:
+    if (degree := _USUAL_PROBLEMS.get(canonical(value))) and canonical(value) not in equations():
+        raise InputError(f"problem: '{value}' is {DEFAULT_EQUATION}, with `form_degree` {degree}.")
+    return choice(value, at.key, equations())
 
 
 def _options(given: dict[str, Any], at: Place) -> dict[str, str]:
@@ -109,14 +120,12 @@ class Case:
     materials: tuple[MaterialKeys, ...] = key(
         ListOf(SectionOf(MaterialKeys)), Stage.MATRICES, default=[], omit=()
     )
-    problem: str = key(values.one_of(equations()), Stage.OPERATOR, default=DEFAULT_EQUATION)
+    problem: str = key(_problem, Stage.OPERATOR, default=DEFAULT_EQUATION)
     solver: str = key(values.one_of(SOLVERS), Stage.OPERATOR, default="auto")
     conditions: tuple[ConditionKeys, ...] = key(
         ListOf(SectionOf(ConditionKeys)), Stage.OPERATOR, default=[], omit=()
     )
-    probes: tuple[tuple[float, ...], ...] = key(
-        ListOf(values.vector), Stage.SOLVE, default=[], omit=()
-    )
+    probes: tuple[tuple[float, ...], ...] = key(values.points, Stage.SOLVE, default=[], omit=())
     source: Any = key(values.forms, Stage.SOLVE, omit=NEVER)
     exact: Any = key(values.forms, Stage.SOLVE, omit=NEVER)
     boundary: Any = key(values.word_or_forms, Stage.SOLVE, default="homogeneous")

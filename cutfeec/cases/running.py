@@ -85,6 +85,7 @@ def _finished(
 ) -> Record:
     with clock.stage("errors"):
         record["boundary_measure"] = boundary_measure(posed.whole.domain)
+        record["bounds"] = posed.whole.domain.bounds.tolist()
     if out is not None:
         from cutfeec.cases.outputs import write_views
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from cutfeec.errors import format_bounds
 from cutfeec.problems.equations import equations
 
 
@@ -28,9 +29,15 @@ def summarise(record: dict[str, Any], states_form_degree: bool = True) -> str:
         f"  system     {record['unknowns']:,} unknowns, {record['harmonic_forms']} harmonic "
         f"form(s), residual {record['residual']:.1e}, {record['seconds']['total']:.1f} s",
     ]
+    if (
+        "surface" in case["domain"]
+    ):  # a file's units and origin are seldom known, but `where` needs them
+        bounds = np.array(record["bounds"])
+        spans = np.where(np.abs(bounds) < 1e-9 * np.ptp(bounds), 0, bounds)
+        lines.insert(-1, f"  spans      {format_bounds(spans)}")
     if materials := case.get("materials"):
         names = [entry.get("name", str(position)) for position, entry in enumerate(materials)]
-        lines.insert(3, f"  materials  {', '.join(names)}")
+        lines.insert(-1, f"  materials  {', '.join(names)}")
     if record["condition"] is not None:
         note = "" if record["condition_resolved"] else " (unresolved)"
         lines.append(f"  condition  {record['condition']:.3g}{note}")
@@ -86,7 +93,16 @@ def _norms(record: dict[str, Any]) -> list[str]:
         lines.append(
             f"  {name:10} {norm:12.6g}" + (f" {errors[name]:12.6g}" if name in errors else "")
         )
+    if not errors and _lost_its_mean(record):
+        lines[-1] += "  (the source's mean, which an insulated body cannot balance)"
     return lines
+
+
+def _lost_its_mean(record: dict[str, Any]) -> bool:
+    if record["case"]["form_degree"] != 0 or "parts" in record:  # with parts, it is a warning
+        return False
+    length = np.linalg.norm(np.ptp(record["bounds"], axis=1))
+    return bool(record["norms"]["harmonic"] * length > 0.1 * record["norms"]["d_eta"])
 
 
 def _eigenvalues(record: dict[str, Any]) -> list[str]:

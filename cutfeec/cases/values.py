@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from cutfeec.cases.keys import Place, Reader
+from cutfeec.cases.keys import ListOf, Place, Reader
 from cutfeec.errors import InputError
 from cutfeec.expressions.parser import parse
 from cutfeec.io import documents
@@ -31,6 +31,12 @@ def vector(value: Any, at: Place) -> tuple[float, ...]:
     if len(items) != n:
         raise InputError(f"{at.key}: expected {n} numbers, one an axis, not {len(items)}.")
     return tuple(documents.number(item, at.key, at.case.parameters) for item in items)
+
+
+def points(value: Any, at: Place) -> tuple[tuple[float, ...], ...]:
+    """A lone point may be given bare."""
+    is_flat = isinstance(value, list) and not any(isinstance(item, list) for item in value)
+    return ListOf(vector)([value] if is_flat and len(value) == at.case.dimension else value, at)
 
 
 def number_or(*words: str) -> Reader:

@@ -69,7 +69,8 @@ def _syntax_tree(text: str) -> ast.expr:
     if max(depths, default=0) > MAX_EXPRESSION_DEPTH:
         raise InputError(f"its brackets nest deeper than the limit of {MAX_EXPRESSION_DEPTH}.")
     if stray := re.search(r"[^a-z0-9_+\-*/(),. ]", source):
-        raise InputError(f"the character {stray.group()!r} is not allowed in an expression.")
+        hint = " A region is where it is negative: for a < b, write a - b." * (stray[0] in "<>=≤≥")
+        raise InputError(f"the character {stray[0]!r} is not allowed in an expression.{hint}")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

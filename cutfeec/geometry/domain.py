@@ -156,6 +156,13 @@ class CutDomain:
         return float(self.fractions @ self.mesh.volumes)
 
     @cached_property
+    def bounds(self) -> Floats:
+        """(n, 2): the box around the corners of the boundary's patches."""
+        patches = self.boundary
+        corners = patches.corners @ self.mesh.points[self.mesh.sorted_cells[patches.owner]]
+        return np.column_stack([corners.min(axis=(0, 1)), corners.max(axis=(0, 1))])
+
+    @cached_property
     def diameter(self) -> float:
         """The diagonal of the active mesh's bounding box: the problem's unit of length."""
         return float(np.linalg.norm(np.ptp(self.mesh.points, axis=0)))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cutfeec.errors import InputError, require_choice, suggestion
+from cutfeec.errors import InputError, format_bounds, require_choice, suggestion
 from cutfeec.forms.data import GivenForm
 from cutfeec.forms.loads import normal_trace
 from cutfeec.geometry import parts
@@ -22,6 +22,10 @@ if TYPE_CHECKING:
 
 NATURAL = "natural"
 _SAMPLED_PATCHES = 500
+_USUAL_NAMES = {
+    "dirichlet": ("Dirichlet", "essential", NATURAL),
+    "neumann": ("Neumann", NATURAL, "essential"),
+}
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,11 @@ def read_conditions(equation: Equation, data: Data, reader: Reader) -> list[Cond
         key = f"conditions.{name}"
         if entry.get("type") is None:
             raise InputError(f"{key}.type: this key is required. Choose from: {', '.join(types)}.")
+        if (usual := _USUAL_NAMES.get(str(entry["type"]))) and "essential" in types:
+            raise InputError(
+                f"{key}.type: choose from essential and natural. A {usual[0]} condition is "
+                f"{usual[1]} for 0-forms, and {usual[2]} for {equation.dimension}-forms."
+            )
         require_choice(f"{key}.type", entry["type"], types)
         kind, given = types[entry["type"]], entry.get("data") or "homogeneous"
         forms = _data(equation, reader, f"{key}.data", given, kind)
@@ -83,6 +92,8 @@ def _data(
         return {name: exact[name] for name in names}
     if isinstance(given, str):
         hint = suggestion(given, ["homogeneous", "exact"])
+        hint += f" Or give forms by name, as in {{{names[0]}: ...}}." if names else ""
+        hint += " Types of condition go under `conditions`." if key == "boundary" else ""
         raise InputError(f"{key}: '{given}' is not known. {hint}")
     return reader.forms(key, given, {name: degrees[name] for name in names})
 
@@ -99,7 +110,8 @@ def find_parts(domain: CutDomain, conditions: list[Condition]) -> list[Part]:
         if condition.name and not boundary_measure(domain, own) > 1e-10 * unit:
             raise InputError(
                 f"{condition.key}: it selects no part of the boundary. `where` must be negative "
-                "there, not zero, and earlier conditions come first."
+                "there, not zero, and earlier conditions come first. The domain spans "
+                f"{format_bounds(domain.bounds)}."
             )
         result.append(Part(condition, own))
     return result

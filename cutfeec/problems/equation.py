@@ -140,4 +140,7 @@ class Equation(ABC):
 
     def require_data(self) -> None:
         if self.medium.source is None and not any(c.data for c in self.conditions):
-            raise InputError("source: give a source, an exact solution or boundary data.")
+            raise InputError(
+                "source: give a source, an exact solution or boundary data. For modes, which need "
+                "none, use `spectrum`."
+            )

@@ -60,6 +60,21 @@ def test_the_summary_shows_the_degree_the_parts_and_the_probes(capsys, wall):
     assert {"materials Copper", "Hot End essential 0.8 1", "(0.4, 0.1) eta 0.375"} <= set(lines)
 
 
+def test_a_lone_probe_may_be_bare(wall):
+    assert read_case(wall, {"probes": [0.1, 0.2]}).probes == ((0.1, 0.2),)
+
+
+def test_the_summary_of_a_surface_gives_its_extent_and_a_source_that_was_lost(capsys, tmp_path):
+    trimesh.creation.box([4, 2, 1]).export(tmp_path / "part.stl")
+    (tmp_path / "a.yaml").write_text("{domain: {surface: part.stl}, mesh: {cells: 4}, source: x}")
+    balanced, uniform = (
+        run_cli(capsys, "solve", tmp_path / "a.yaml", *more)[1]
+        for more in ([], ["--set", "source=1"])
+    )
+    assert "[[-2, 2], [-1, 1], [-0.5, 0.5]]" in balanced
+    assert ("cannot balance" in balanced, "cannot balance" in uniform) == (False, True)
+
+
 def test_a_spectrum_ignores_the_data_and_probes_each_eigenform(capsys, wall):
     words = ["--set", "materials=null", "order=3", "--count", 1]
     record = record_of(capsys, "spectrum", wall, *words)
@@ -86,6 +101,11 @@ def test_a_spectrum_ignores_the_data_and_probes_each_eigenform(capsys, wall):
         ({"coefficients.d_eta": -1}, r"coefficients\.d_eta: .*positive"),
         ({"probes.1": [0.1]}, r"probes\.1: expected 2 numbers"),
         ({"probes.1": [0.9, 0.9]}, "probes: .* outside the domain"),
+        ({"conditions.cold.type": "Dirichlet"}, "Dirichlet condition is essential for 0-forms"),
+        ({"conditions.cold.data": "1"}, r"cold\.data: .* as in \{eta: \.\.\.\}"),
+        ({"conditions.cold.where": "x > 0.7"}, "for a < b, write a - b"),
+        ({"conditions.cold.where": "0.8 - x"}, r"spans \[\[-0\.7, 0\.7\], \[-0\.4, 0\.4\]\]"),
+        ({"problem": "Poisson"}, "is hodge_laplace, with `form_degree` 0"),
         ({"problem": "stokes"}, "takes no materials. Remove Copper"),
     ],
 )

@@ -72,6 +72,11 @@ def test_kinks_hidden_in_a_function_fall_back_and_say_so(n):
     assert domain.volume == pytest.approx(prod([1, 0.94, 0.97][:n]), 2e-3)
 
 
+def test_an_axis_given_in_place_of_a_height_is_named():
+    with pytest.raises(cf.InputError, match=r"height: expected a number.*by keyword"):
+        cf.cylinder(0.3, [1, -1, 1])
+
+
 def test_shapes_combine_and_move():
     slab = cf.box([-0.6, -0.2, -0.3], [0.6, 0.2, 0.3])
     shape = ((slab - cf.cylinder(0.1)) | cf.ball(0.2, [0.7, 0, 0])) & cf.half_space([0, 0, 2], 0.25)
