@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cutfeec.arrays import Floats
-from cutfeec.errors import InputError, suggestion
+from cutfeec.errors import EmptyShapeError, InputError, suggestion
 from cutfeec.geometry import faults, level_sets, trees
 from cutfeec.geometry.curving import evaluate
 from cutfeec.geometry.domain import CutDomain, Recipe
 from cutfeec.geometry.edges import dividing as edges
+from cutfeec.geometry.edges.survey import nearby_cells
 from cutfeec.geometry.features import hole_vertices, thin_cells
 from cutfeec.geometry.gaps import glued_domain
 from cutfeec.geometry.ridges import ridge_crossings
@@ -55,7 +56,7 @@ def cut(
     tree = as_shape(level_set).tree(background.dimension)
     if has_solid(tree):
         tree = solid_within(tree, background, geometry_order)
-    cutter = Cutter(tree, geometry_order)
+    cutter = Cutter(tree, geometry_order, searches=refine == "auto")
     result = cutter.cut(background)
     cure = "Use a finer mesh, or `mesh.refine: auto`."
     if refine == "auto":
@@ -83,8 +84,11 @@ class _Cut:
 
 @dataclass(frozen=True, eq=False)
 class Cutter:
+    """If it `searches`, a shape that holds no vertex is looked for between them."""
+
     tree: Tree
     geometry_order: int
+    searches: bool = False
 
     def level_set(self, points: Floats) -> Floats:
         return trees.level_set(self.tree, points)
@@ -105,7 +109,12 @@ class Cutter:
         if not isinstance(self.tree, Face) or self.tree.creases:
             return None
         function = self.tree.function
-        domain = glued_domain(level_sets.divide(function, background, self.geometry_order))
+        try:
+            domain = glued_domain(level_sets.divide(function, background, self.geometry_order))
+        except EmptyShapeError:
+            if self.searches:
+                return None
+            raise
         points, ends = domain.mesh.points, domain.complex.vertices(1)
         depths = np.minimum(evaluate(function, points), 0)
         return None if len(ridge_crossings(function, points, depths, ends)[0]) else domain
@@ -128,7 +137,7 @@ class Cutter:
     def _simplices(self, background: Background) -> Mesh:
         if isinstance(self.tree, Solid):
             return dividing.nearby(self.tree, background)[0]
-        return background.simplices() if isinstance(background, BoxMesh) else background
+        return nearby_cells(self.tree, background)
 
 
 def _unresolved_points(result: _Cut, room: int) -> Floats:

@@ -61,7 +61,8 @@ def require_nonempty(nonempty: bool) -> None:
     if not nonempty:
         raise EmptyShapeError(
             "domain: the level set is negative at no vertex, so the domain is empty or too small "
-            "for this mesh. Check its sign (negative inside) and the bounds, or refine the mesh."
+            "for this mesh. Check its sign (negative inside) and the bounds, or use a finer "
+            "mesh or `mesh.refine: auto`."
         )
 
 

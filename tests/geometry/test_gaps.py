@@ -88,6 +88,15 @@ def test_small_features_are_reported_or_refined(shape, betti):
     assert (refined.domain.betti, refined.warnings) == (betti, [])
 
 
+def test_refinement_finds_a_ring_that_holds_no_vertex():
+    ring = "(sqrt(x^2 + y^2) - 0.63)^2 - 0.01^2"
+    with pytest.raises(cf.InputError, match="refine: auto"):
+        cut(ring, cube(2, 8))
+    domain = cut(ring, cube(2, 8), 2, "auto")
+    assert (domain.betti, domain.warnings) == ([1, 1, 0], [])
+    assert domain.volume == pytest.approx(2 * np.pi * 0.63 * 0.02, rel=1e-4)
+
+
 def test_a_level_set_that_is_flat_at_its_zero_is_reported():
     (warning,) = cut("(sqrt(x^2 + y^2) - 0.8)^3", cube(2, 41)).warnings
     assert "misplaces the boundary" in warning

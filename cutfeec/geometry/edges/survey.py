@@ -39,7 +39,7 @@ class Survey:
 
 def survey(tree: Tree, background: Background, curved: bool) -> Survey:
     faces = [leaf for leaf in dict.fromkeys(trees.leaves(tree)) if isinstance(leaf, Face)]
-    mesh = background.candidates(partial(_least_nearby, tree, _cell_sides(background)), False)[0]
+    mesh = nearby_cells(tree, background)
     bounds = bounds_of(background)
     is_flat = np.array([_is_affine(face.function, bounds) for face in faces])
     sides = np.array([_sides(mesh, face, flat) for face, flat in zip(faces, is_flat, strict=True)])
@@ -50,6 +50,11 @@ def survey(tree: Tree, background: Background, curved: bool) -> Survey:
     result = Survey(tree, faces, is_flat, ~is_flat & curved, mesh, sides[:, keep], relevant)
     _require_finite(result)
     return result
+
+
+def nearby_cells(tree: Tree, background: Background) -> Mesh:
+    """All that the shape could meet, however thin it is."""
+    return background.candidates(partial(_least_nearby, tree, _cell_sides(background)), False)[0]
 
 
 def noise(mesh: Mesh, values: Floats) -> Floats:
@@ -66,7 +71,7 @@ def _cell_sides(background: Background) -> Floats:
 
 
 def _least_nearby(tree: Tree, steps: Floats, points: Floats) -> Floats:
-    """Negative if the domain may come within these steps of a point, however thin it is."""
+    """Negative if the domain may come within these steps of a point."""
 
     def least(face: Face) -> Floats:
         values, drop = face.function(points), 0.0
