@@ -130,8 +130,8 @@ class GhostComplex:
 
     def active_mass(self, k: int) -> Sparse:
         """The L2 product over the whole active mesh."""
-        space, cells = self.space(k), np.arange(len(self.domain.fractions))
-        return assemble([whole_cell_products(space, space.element.basis, cells)], space.size)
+        space = self.space(k)
+        return assemble([whole_cell_products(space, space.element.basis)], space.size)
 
     def stiffness(self, k: int) -> Sparse:
         """D' M[k+1] D, assembled from the derivatives of the basis, so without M[k+1]."""

@@ -1,7 +1,5 @@
 """The L2 product over the physical domain: barycentric moments contracted with the metric."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from cutfeec.arrays import Floats, Indices, add_rows, chunks
@@ -56,40 +54,41 @@ def _congruence(matrix: Floats, symmetric: Floats) -> Floats:
     return np.tensordot(half, matrix, axes=(1, 1))
 
 
-def _metric(space: Space, forms: PolynomialForms, cells: Indices) -> Floats:
-    frames = space.frames(forms, cells)
+def _metric(frames: Floats) -> Floats:
     return frames @ frames.transpose(0, 2, 1).copy()
 
 
-def whole_cell_products(space: Space, forms: PolynomialForms, cells: Indices) -> LocalMatrices:
-    """The L2 products of `forms` over uncut cells, one matrix a shape."""
+def whole_cell_products(space: Space, forms: PolynomialForms) -> LocalMatrices:
+    """The L2 products of `forms` over the whole of every cell, one matrix a shape."""
     shapes = space.domain.mesh.shapes
-    present, first, kind = np.unique(shapes.of_cell[cells], return_index=True, return_inverse=True)
     means = mean_products(forms.dimension + 1, forms.degree)
     tensor = np.tensordot(forms.coefficients, means @ forms.coefficients, axes=(1, 1))
-    metric = _metric(space, forms, cells[first]) * shapes.volumes[present, None, None]
+    metric = _metric(space.shape_frames(forms)) * shapes.volumes[:, None, None]
     table = np.tensordot(metric, tensor, axes=((1, 2), (1, 3)))
-    return LocalMatrices(space.dofs(forms, cells), table, kind)
+    dofs = np.ascontiguousarray(space.cell_to_dofs[:, : len(forms)])  # as a rule, no copy
+    return LocalMatrices(dofs, table, shapes.of_cell)
 
 
 def physical_products(
     space: Space, forms: PolynomialForms, moments: CutMoments, factors: Floats | None = None
 ) -> list[LocalMatrices]:
     """The L2 products of `forms` over the physical domain, each cell's times its factor."""
-    cells = moments.cells
+    cells, whole = moments.cells, whole_cell_products(space, forms)
     flat = forms.coefficients.reshape(len(forms), -1)
     width = flat.shape[1]
-    table = np.empty((len(cells), len(forms), len(forms)))
+    table, kind = whole.table, whole.kind
+    if space.domain.mesh.cell_to_shape is not None:  # a divided cell no longer shares its matrix
+        table, kind = np.empty((len(table) + len(cells), *table.shape[1:])), kind.copy()
+        table[: len(whole.table)], kind[cells] = (
+            whole.table,
+            np.arange(len(whole.table), len(table)),
+        )
 
     def fill(part: slice) -> None:
-        gram, metric = moments.of_degree(forms.degree, part), _metric(space, forms, cells[part])
+        gram = moments.of_degree(forms.degree, part)
+        metric = _metric(space.frames(forms, cells[part]))
         product = gram[:, :, None, :, None] * metric[:, None, :, None, :]
-        table[part] = _congruence(flat, product.reshape(-1, width, width))
+        table[kind[cells[part]]] = _congruence(flat, product.reshape(-1, width, width))
 
     in_parallel(fill, list(chunks(len(cells), width**2, budget=1 << 18)))
-    whole = space.domain.whole_cells[: len(space.domain.fractions) - len(cells)]
-    groups = [
-        (whole, whole_cell_products(space, forms, whole)),
-        (cells, LocalMatrices(space.dofs(forms, cells), table, np.arange(len(cells)))),
-    ]
-    return [g if factors is None else replace(g, scale=factors[own]) for own, g in groups]
+    return [LocalMatrices(whole.dofs, table, kind, factors)]

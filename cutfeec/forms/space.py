@@ -64,10 +64,14 @@ class Space:
 
     def frames(self, forms: PolynomialForms, cells: Indices) -> Floats:
         """(m, C, C): row I holds the Cartesian components of d(lambda)_I."""
-        shapes, k = self.domain.mesh.shapes, forms.form_degree
+        return np.take(self.shape_frames(forms), self.domain.mesh.shapes.of_cell[cells], axis=0)
+
+    def shape_frames(self, forms: PolynomialForms) -> Floats:
+        """`frames` for each shape of cell."""
+        k = forms.form_degree
         if k not in self._frames:
-            self._frames[k] = compound(shapes.gradients[:, 1:], k)
-        return np.take(self._frames[k], shapes.of_cell[cells], axis=0)
+            self._frames[k] = compound(self.domain.mesh.shapes.gradients[:, 1:], k)
+        return self._frames[k]
 
     def derivative_into(self, target: Space) -> Sparse:
         """The matrix of d: the incidences on Whitney forms, and Z onto d Z."""

@@ -27,6 +27,8 @@ from cutfeec.linalg.smoothers import (
 from cutfeec.linalg.stiffness import StiffnessSolver
 from cutfeec.runtime import in_background
 
+_SINGLE_PRECISION_ORDER = 3  # up to here, such factors of the layer cost no step
+
 
 class Multigrid:
     def __init__(self, complex_: GhostComplex) -> None:
@@ -102,4 +104,5 @@ class Multigrid:
         dofs = np.flatnonzero(chosen)
         if not len(dofs):
             return None
-        return ExactSolve(stiffness, dofs, space.whitney_size, space.dof_to_face[dofs])
+        single = not sturdy and space.element.order <= _SINGLE_PRECISION_ORDER
+        return ExactSolve(stiffness, dofs, space.whitney_size, space.dof_to_face[dofs], single)

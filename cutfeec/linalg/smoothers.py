@@ -106,11 +106,13 @@ def _copy_earlier(
 class ExactSolve:
     """On one large set of unknowns. The matrix's kernel lies in the first `singular` unknowns."""
 
-    def __init__(self, matrix: Sparse, dofs: Indices, singular: int, groups: Indices) -> None:
+    def __init__(
+        self, matrix: Sparse, dofs: Indices, singular: int, groups: Indices, single: bool
+    ) -> None:
         rows = matrix[dofs]
         block = rows[:, dofs]
         shift = sparse.diags_array(_EXACT_SHIFT * block.diagonal() * (dofs < singular))
-        self._factors = Factorisation(sparse.csr_array(block + shift), groups=groups)
+        self._factors = Factorisation(sparse.csr_array(block + shift), groups=groups, single=single)
         self._dofs, self._rows = dofs, Product(rows)
 
     def sweep(self, right_side: Floats, solution: Floats, _forward: bool = True) -> None:

@@ -134,7 +134,7 @@ def _constraint(
     mu = _strength(spaces, name, order, layer, parts)
     settings = Stabilisation("all", mu=mu, weights="taylor")
     penalty = assemble(penalty_products(space, basis, facets, settings, factors), space.size)
-    products = whole_cell_products(space, basis, np.arange(len(cells)))
+    products = whole_cell_products(space, basis)
     mass = assemble([replace(products, scale=factors)], space.size)
     fineness = layer.mesh.volumes.min() ** (1 / n) / spaces.length
     share = mu * max(_MASS_SHARE * fineness ** (2 * order + 1), 1e-10)

@@ -121,7 +121,7 @@ def _continuous(velocity: Field, cells: Indices) -> list[Field]:
     gradient is incomplete."""
     layer, order = uncut(velocity.space.domain, cells), velocity.space.element.order
     space = Space(layer, element(layer.dimension, 0, order, order))
-    products = whole_cell_products(space, space.element.basis, np.arange(len(cells)))
+    products = whole_cell_products(space, space.element.basis)
     factors = Factorisation(assemble([products], space.size))
 
     def projection(axis: int) -> Field:
