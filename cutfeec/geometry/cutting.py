@@ -10,7 +10,7 @@ from cutfeec.geometry import faults, level_sets, trees
 from cutfeec.geometry.curving import evaluate
 from cutfeec.geometry.domain import CutDomain, Recipe
 from cutfeec.geometry.edges import dividing as edges
-from cutfeec.geometry.edges.survey import nearby_cells
+from cutfeec.geometry.edges.survey import is_smooth, nearby_cells
 from cutfeec.geometry.features import hole_vertices, thin_cells
 from cutfeec.geometry.gaps import glued_domain
 from cutfeec.geometry.ridges import ridge_crossings
@@ -98,26 +98,34 @@ class Cutter:
         if isinstance(self.tree, Solid):
             domain = glued_domain(dividing.divide(self.tree, background))
             return _Cut(background, replace(domain, recipe=recipe), None)
-        domain = self._by_one_face(background) or glued_domain(
+        domain = self._as_smooth(background) or glued_domain(
             edges.divide(self.tree, background, self.geometry_order)
         )
         domain = replace(domain, recipe=recipe)
         return _Cut(background, domain, sample(self.level_set, background, domain))
 
-    def _by_one_face(self, background: Background) -> CutDomain | None:
-        """The quick cut, if the shape is one smooth face and it hides no gap between vertices."""
-        if not isinstance(self.tree, Face) or self.tree.creases:
+    def _as_smooth(self, background: Background) -> CutDomain | None:
+        """The quick cut, if no faces meet and no gap is hidden between the vertices."""
+        if not is_smooth(self.tree, background):
             return None
-        function = self.tree.function
+        function = self.level_set
         try:
             domain = glued_domain(level_sets.divide(function, background, self.geometry_order))
         except EmptyShapeError:
-            if self.searches:
+            if self.searches or not isinstance(self.tree, Face):
                 return None
             raise
         points, ends = domain.mesh.points, domain.complex.vertices(1)
         depths = np.minimum(evaluate(function, points), 0)
-        return None if len(ridge_crossings(function, points, depths, ends)[0]) else domain
+        if len(ridge_crossings(function, points, depths, ends)[0]):
+            return None
+        if len(faces := trees.faces(self.tree)) > 1:
+            corners = points[domain.mesh.cells[domain.interface.owner, 0]]
+            misfits = [
+                evaluate(face.function, corners) - evaluate(function, corners) for face in faces
+            ]
+            domain.interface.face[:] = np.argmin(np.abs(misfits), axis=0)
+        return domain
 
     def refined(self, result: _Cut) -> _Cut:
         """The finest of the successive cuts that have the fewest faults."""

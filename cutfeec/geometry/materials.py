@@ -26,7 +26,7 @@ from cutfeec.geometry.edges.projecting import moves_onto
 from cutfeec.geometry.owners import nearest_of
 from cutfeec.geometry.solids import Solid
 from cutfeec.geometry.surfaces.combining import as_solid, solid_within
-from cutfeec.geometry.trees import Face, Tree
+from cutfeec.geometry.trees import Tree
 from cutfeec.mesh.gluing import disjoint_union
 from cutfeec.mesh.locate import holders, same_cells
 from cutfeec.mesh.simplices import Mesh
@@ -147,7 +147,7 @@ def _is_inner(
     if isinstance(outline, Solid):
         return outline.contains(middles + steps)
     # The domain's own faces come first. One of them may be buried in a union of the domain.
-    faces = [leaf for leaf in dict.fromkeys(trees.leaves(outline)) if isinstance(leaf, Face)]
+    faces = trees.faces(outline)
     inner = part.interface.face >= len(faces)
     for number, face in enumerate(faces):
         rows = np.flatnonzero(part.interface.face == number)

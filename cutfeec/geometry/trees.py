@@ -99,6 +99,11 @@ def leaves(tree: Tree) -> Iterator[Leaf]:
         yield tree
 
 
+def faces(tree: Tree) -> list[Face]:
+    """Each once. A patch's `face` is a position in this list."""
+    return [leaf for leaf in dict.fromkeys(leaves(tree)) if isinstance(leaf, Face)]
+
+
 def has_solid(tree: Tree) -> bool:
     return any(isinstance(leaf, Solid) for leaf in leaves(tree))
 

@@ -38,7 +38,7 @@ class Survey:
 
 
 def survey(tree: Tree, background: Background, curved: bool) -> Survey:
-    faces = [leaf for leaf in dict.fromkeys(trees.leaves(tree)) if isinstance(leaf, Face)]
+    faces = trees.faces(tree)
     mesh = nearby_cells(tree, background)
     bounds = bounds_of(background)
     is_flat = np.array([_is_affine(face.function, bounds) for face in faces])
@@ -55,6 +55,24 @@ def survey(tree: Tree, background: Background, curved: bool) -> Survey:
 def nearby_cells(tree: Tree, background: Background) -> Mesh:
     """All that the shape could meet, however thin it is."""
     return background.candidates(partial(_least_nearby, tree, _cell_sides(background)), False)[0]
+
+
+def is_smooth(tree: Tree, background: Background) -> bool:
+    """Whether the shape's level set is that of a single smooth face, wherever it is near zero."""
+    faces, steps = trees.faces(tree), _cell_sides(background)
+    if len(faces) == 1 or any(face.creases for face in faces):
+        return not any(face.creases for face in faces)
+
+    def crowded(points: Floats) -> Floats:
+        found = {face: _values_and_change(face, steps, points) for face in faces}
+        sides = {face: np.sign(v) * (np.abs(v) > change) for face, (v, change) in found.items()}
+        whole = trees.combined(tree, lambda face: found[face][0])
+        others = sum((sides[face] == 0) & (found[face][0] != whole) for face in faces)
+        several = sum(side == 0 for side in sides.values()) > 1
+        is_open = ~(np.abs(trees.combined(tree, sides.__getitem__)) > 0)
+        return np.where(is_open & (several | (others > 0) | np.isnan(whole)), -1.0, 1.0)
+
+    return not len(background.candidates(crowded, False)[0].cells)
 
 
 def noise(mesh: Mesh, values: Floats) -> Floats:
@@ -74,14 +92,21 @@ def _least_nearby(tree: Tree, steps: Floats, points: Floats) -> Floats:
     """Negative if the domain may come within these steps of a point."""
 
     def least(face: Face) -> Floats:
-        values, drop = face.function(points), 0.0
-        with np.errstate(invalid="ignore"):
-            for step in np.diag(steps):
-                ahead, behind = (face.function((points.T + s).T) - values for s in (step, -step))
-                drop = drop + np.nan_to_num(np.fmax(np.abs(ahead), np.abs(behind)), posinf=0)
-        return np.where(np.isnan(values), np.inf, values - drop)
+        values, change = _values_and_change(face, steps, points)
+        return np.where(np.isnan(values), np.inf, values - change)
 
     return trees.combined(tree, least)
+
+
+def _values_and_change(face: Face, steps: Floats, points: Floats) -> tuple[Floats, Floats]:
+    """A face's values, and about the most by which they change within these steps."""
+    values = face.function(points)
+    change = np.zeros_like(values)
+    with np.errstate(invalid="ignore"):
+        for step in np.diag(steps):
+            ahead, behind = (face.function((points.T + s).T) - values for s in (step, -step))
+            change += np.nan_to_num(np.fmax(np.abs(ahead), np.abs(behind)), posinf=0)
+    return values, change
 
 
 def _is_affine(function: PointFunction, bounds: Floats) -> bool:
