@@ -167,8 +167,7 @@ studies:
       - label: conducting shell
         case: cases/shell_cavity.yaml
         measure: eigenvalues
-        count: 4
-        skip_spurious: true
+        count: 7
         reference:
           label: Bessel functions
           values: {coexact_0: 3.0258006, coexact_1: 3.0258006, coexact_2: 3.0258006}
