@@ -95,7 +95,8 @@ def in_background(work: Callable[[], Result]) -> Callable[[], Result]:
 def progress_bar(label: str) -> Iterator[Callable[[float, str], None]]:
     """Gives `show(share done, note)`. The bar appears on a terminal, once the work proves long."""
     on_terminal = sys.stderr is not None and sys.stderr.isatty()
-    if not (on_terminal and log.isEnabledFor(logging.INFO)) or getattr(_inside, "busy", False):
+    is_inner = getattr(_inside, "busy", False) or getattr(_inside, "bar", False)
+    if not (on_terminal and log.isEnabledFor(logging.INFO)) or is_inner:
         yield lambda _share, _note: None
         return
     from tqdm import tqdm
@@ -107,7 +108,11 @@ def progress_bar(label: str) -> Iterator[Callable[[float, str], None]]:
             bar.set_postfix_str(note, refresh=False)
             bar.update(min(share, 0.999) - bar.n)
 
-        yield show
+        _inside.bar = True
+        try:
+            yield show
+        finally:
+            _inside.bar = False
 
 
 class Stopwatch:

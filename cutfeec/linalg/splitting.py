@@ -1,5 +1,6 @@
 """The Hodge decomposition as a solver: it turns saddle points into semi-definite problems."""
 
+import logging
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
@@ -36,7 +37,8 @@ class Splitting:
     conjugate gradient steps of each solve for k-forms.
     """
 
-    def __init__(self, complex_: GhostComplex, direct: bool) -> None:
+    def __init__(self, complex_: GhostComplex, direct: bool, quiet: bool = False) -> None:
+        self._level = logging.DEBUG if quiet else logging.INFO
         self.complex, self.direct = complex_, direct
         self.iterations: dict[int, list[int]] = {}
         self._solvers: dict[int, Callable[[Floats, float], Floats]] = {}
@@ -205,7 +207,13 @@ class Splitting:
             if functional.ndim == 2:
                 return np.column_stack([solve(own.copy(), tolerance) for own in functional.T])
             result, steps = self._multigrid_solver(k).solve(functional, tolerance)
-            log.info("solved for %d unknowns of degree %d in %d iterations", len(result), k, steps)
+            log.log(
+                self._level,
+                "solved for %d unknowns of degree %d in %d iterations",
+                len(result),
+                k,
+                steps,
+            )
             self.iterations.setdefault(k, []).append(steps)
             return result
 

@@ -39,8 +39,10 @@ class Coupled:
     ) -> None:
         self.equation, self.spaces, self.constraints = equation, spaces, constraints
         self.direct, self._topology = direct, topology
-        self._splitting = Splitting(topology.relative, direct)
+        self._splitting = Splitting(topology.relative, direct, quiet=True)
         self._exact: ExactPart | None = None
+        # That halves the largest use of memory. At higher orders it is too coarse.
+        self._single = not direct and spaces.dimension > 2 and max(spaces.orders) == 1
         self.iterations: list[int] = []
         self.harmonic = {k: self._orthonormal(k, self._first_guess(k)) for k in topology.kept}
         for name, field in equation.borders().items():
@@ -57,7 +59,14 @@ class Coupled:
             blocks[name, name], weights[name] = Operator.of(own), constraint.row_weights
 
         def sweep(loads: Vector, tolerance: float) -> Vector:
-            return self._by_gmres(system, precondition, loads, tolerance)
+            nonlocal precondition
+            values, converged = self._by_gmres(system, precondition, loads, tolerance)
+            if converged or not self._single:
+                return values
+            log.info("GMRES has stalled, so the layer is factorised in double precision")
+            self._exact, self._single = None, False
+            precondition = self._preconditioner(system)
+            return sweep(loads, tolerance)
 
         system = System(blocks, weights, sweep, self.direct, terms.advice, list(self.constraints))
         precondition = self._preconditioner(system)
@@ -66,19 +75,19 @@ class Coupled:
     def _preconditioner(self, system: System) -> Preconditioner:
         if self._exact is None:  # it does not depend on the harmonic forms
             cells = None if self.direct else near_constraints(self.spaces, self.constraints)
-            self._exact = ExactPart(system, self.equation, self.spaces, cells)
+            self._exact = ExactPart(system, self.equation, self.spaces, cells, self._single)
         if self.direct:
             return bordered(system, self._exact, self.equation.borders())
         return sweep_then_layer(system, self._exact, self.equation, self._splitting, self._topology)
 
     def _by_gmres(
         self, system: System, precondition: Preconditioner, loads: Vector, tolerance: float
-    ) -> Vector:
+    ) -> tuple[Vector, bool]:
         if self.direct:  # one step gains this much, and the caller refines
             tolerance = max(tolerance, 100 * SHIFT)
         weights = system.joined(system.row_weights)
         right_side = system.joined(loads) * weights
-        values, steps = gmres(
+        values, steps, converged = gmres(
             lambda x: system.joined(system.apply(system.parted(x))) * weights,
             right_side,
             lambda r: system.joined(precondition(system.parted(r / weights))),
@@ -87,7 +96,7 @@ class Coupled:
         if not self.direct:
             log.info("solved for %d unknowns with multipliers in %d iterations", len(values), steps)
             self.iterations.append(steps)
-        return system.parted(values)
+        return system.parted(values), converged
 
     def _first_guess(self, k: int) -> Floats:
         """The harmonic forms among those that satisfy the constraints exactly."""

@@ -35,10 +35,18 @@ def near_constraints(spaces: GhostComplex, constraints: Mapping[str, Constraint]
 
 
 class ExactPart:
-    """The solve for the multipliers, and for the fields on some `cells`, or with None on all."""
+    """The solve for the multipliers, and for the fields on some `cells`, or with None on all.
+
+    `single` keeps the factors in single precision.
+    """
 
     def __init__(
-        self, system: System, equation: Equation, spaces: GhostComplex, cells: Indices | None
+        self,
+        system: System,
+        equation: Equation,
+        spaces: GhostComplex,
+        cells: Indices | None,
+        single: bool,
     ) -> None:
         self._zero, fields = system.completed, equation.fields()
         chosen: dict[str, Indices] = {}
@@ -60,7 +68,9 @@ class ExactPart:
         blocks = {(column, row): block.T for (row, column), block in blocks.items()} | blocks
         rows = [[blocks.get((row, column)) for column in chosen] for row in chosen]
         log.info("factorising %d unknowns with multipliers", sum(map(len, chosen.values())))
-        self._factors = Factorisation(sparse.block_array(rows, format="csr"), definite=False)
+        self._factors = Factorisation(
+            sparse.block_array(rows, format="csr"), definite=False, single=single
+        )
 
     def __call__(self, defect: Vector) -> Vector:
         parts = [defect[name][dofs] for name, dofs in self._chosen.items()]
