@@ -38,26 +38,21 @@ def errors_and_rates(table: pd.DataFrame) -> str:
 
 
 def _comparison(table: pd.DataFrame) -> list[str]:
+    """A block of rows for each run, under its name and the source of its references."""
     columns: list[Column] = [
-        ("name", "", escaped),
         ("quantity", "quantity", escaped),
         ("computed", "computed", "${:.6g}$".format),
         ("reference", "reference", "${:.6g}$".format),
         ("relative_difference", "rel.\\ difference", _scientific),
-        ("reference_label", "source", escaped),
     ]
-    rows = table.assign(name=row_names(table)).to_dict("records")
-    return [
-        r"\noindent{\footnotesize\setlength{\tabcolsep}{3pt}%",
-        r"\begin{tabular}{llrrrl}",
-        r"\hline",
-        " & ".join(heading for _, heading, _ in columns) + r" \\",
-        r"\hline",
-        *(_row(row, columns) for row in rows),
-        r"\hline",
-        r"\end{tabular}}\par\medskip",
-        "",
-    ]
+    lines = [r"\noindent{\footnotesize%", r"\begin{tabular}{lrrr}", r"\hline"]
+    lines.append(" & ".join(heading for _, heading, _ in columns) + r" \\")
+    runs = table.assign(name=row_names(table)).groupby(["name", "reference_label"], sort=False)
+    for (name, source), rows in runs:
+        heading = escaped(f"{name} ({source})".strip())
+        lines += [r"\hline", rf"\multicolumn{{4}}{{l}}{{\emph{{{heading}}}}} \\"]
+        lines += [_row(row, columns) for row in rows.to_dict("records")]
+    return [*lines, r"\hline", r"\end{tabular}}\par\medskip", ""]
 
 
 def _tabular(table: pd.DataFrame, title: str) -> list[str]:

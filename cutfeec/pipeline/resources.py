@@ -26,7 +26,13 @@ _FACES_PER_CUBE = {1: (1, 1), 2: (1, 3, 2), 3: (1, 7, 12, 6), 4: (1, 15, 50, 60,
 # Bytes and microseconds for each entry of the local matrices; a factorisation grows faster.
 _FACTORISED = (250, 40)
 _HIGH_ORDER_MULTIGRID = (150, 15)
-_MULTIPLIERS = (500, 100)  # their layer is factorised, whichever the solver
+# Their layer is factorised, whichever the solver. Above order 1 it takes twice the memory.
+_COSTS_WITH_MULTIPLIERS = {
+    "solve": (300, 40),
+    "whole": (300, 40),
+    "condition": (600, 100),
+    "spectrum": (600, 200),
+}
 _SHARED_CELLS = 0.3  # a cell that an interface cuts counts on both sides
 _COSTS = {
     "background": (15, 2),
@@ -61,12 +67,13 @@ def estimate(kind: str, settings: Settings) -> Estimate:
             size, time = _FACTORISED
         elif settings["order"] > 1 or settings["family"] == "full":
             size, time = _HIGH_ORDER_MULTIGRID
-    if kind in ("solve", "whole", "condition", "spectrum") and _has_multipliers(settings):
-        size, time = max(size, _MULTIPLIERS[0]), max(time, _MULTIPLIERS[1])
+    is_small = entries < _SMALL_ENTRIES
+    if kind in _COSTS_WITH_MULTIPLIERS and _has_multipliers(settings):
+        size, time = _COSTS_WITH_MULTIPLIERS[kind]
+        size *= 1 if settings["order"] == 1 and settings["solver"] != "direct" else 2
+        is_small = entries < _SMALL_ENTRIES / 10
     megabytes = 100 * ceil((_BASE_MEGABYTES + entries * size / 1e6) / 100)
-    return Estimate(
-        megabytes, ceil((_BASE_SECONDS + entries * time / 1e6) / 60), entries < _SMALL_ENTRIES
-    )
+    return Estimate(megabytes, ceil((_BASE_SECONDS + entries * time / 1e6) / 60), is_small)
 
 
 def _has_multipliers(settings: Settings) -> bool:

@@ -61,7 +61,12 @@ def experiment_figure(table: pd.DataFrame, plotted: Sequence[str] = ()) -> Figur
         quantities = {c: quantities.get(c, literal(c)) for c in _columns_named(table, plotted)}
     rows = list(table.groupby(["x_column", "dimension", "form_degree"], sort=False))
     lone = len(rows) * len(quantities) == 1
-    figure, grid = panels(len(rows), len(quantities), *((5.6, 4.2) if lone else (3.1, 2.9)))
+    size = (5.6, 4.2) if lone else (3.1, 2.9)
+    if len(quantities) == 1 and len(rows) <= 4:  # side by side, or the legend would not fit
+        figure, grid = panels(1, len(rows), *size)
+        grid = grid.T
+    else:
+        figure, grid = panels(len(rows), len(quantities), *size)
     looks = style.Looks()
     titled = len(table.groupby(["dimension", "form_degree"])) > 1
     for row_axes, ((x, n, k), part) in zip(grid, rows, strict=True):
@@ -100,6 +105,8 @@ def _x_columns(table: pd.DataFrame) -> pd.Series:
 
 def _draw_panel(axes: Axes, table: pd.DataFrame, x: str, column: str, looks: style.Looks) -> None:
     joined, keys = x != "min_cut_fraction", [key for key in varied_settings(table) if key != x]
+    if {"label", "case"} <= set(keys) and table.groupby("label")["case"].nunique().max() == 1:
+        keys.remove("case")
     curves = [(literal(label), rows.sort_values(x)) for label, rows in series(table, keys)]
     if table[x].dtype.kind not in "if" or (table[x] <= 0).any():
         axes.set_xscale("linear")

@@ -50,4 +50,4 @@ def test_the_readme_explains_every_column():
     columns = {column for table in TABLES.values() for column in table}
     fields = r"(?<=^error_)(d_)?(sigma|eta)$|(?<=^error_)(u|curl_u|p)$"
     names = {re.sub(r"^rate_.*", "rate_*", re.sub(fields, "X", column)) for column in columns}
-    assert names <= set(explained)
+    assert {re.sub(r"^(measure|flux)_.*", r"\1_P", name) for name in names} <= set(explained)
