@@ -25,8 +25,10 @@ from cutfeec.linalg.smoothers import (
     symmetric_gauss_seidel,
 )
 from cutfeec.linalg.stiffness import StiffnessSolver
+from cutfeec.mesh.simplices import diameters
 from cutfeec.runtime import in_background
 
+_STRETCHED = 4
 _SINGLE_PRECISION_ORDER = 3  # up to here, such factors of the layer cost no step
 
 
@@ -90,8 +92,8 @@ class Multigrid:
     def _exact(self, k: int, stiffness: Sparse, sturdy: bool) -> ExactSolve | None:
         """Above order 1, only an exact solve smooths the cut and penalised layer of cells.
 
-        A `sturdy` one is there at any order, and takes in all the bubbles too. It copes with
-        stretched cells, and with a penalty that is far too stiff for them.
+        A `sturdy` one is there at any order, and takes in the bubbles and the long simplices too.
+        It copes with stretched cells, and with a penalty that is far too stiff for them.
         """
         if not sturdy and stiffness.shape[0] == self.complex.whitney_size(k):
             return None
@@ -101,8 +103,21 @@ class Multigrid:
         chosen = np.zeros(stiffness.shape[0], dtype=bool)
         chosen[space.dofs(space.element.d_basis, layer)] = True
         chosen[space.whitney_size :] |= sturdy
+        if sturdy and 0 < k < domain.dimension - 1:
+            chosen[self._long_simplices(k)] = True
         dofs = np.flatnonzero(chosen)
         if not len(dofs):
             return None
         single = not sturdy and space.element.order <= _SINGLE_PRECISION_ORDER
         return ExactSolve(stiffness, dofs, space.whitney_size, space.dof_to_face[dofs], single)
+
+    def _long_simplices(self, k: int) -> Indices:
+        """The k-simplices that lie along a stretched cell.
+
+        A form on them that alternates from one cell to the next along it, and is smooth across it,
+        has little energy. No nodal form has it as its interpolant.
+        """
+        complex_, points = self.complex.domain.complex, self.complex.domain.mesh.points
+        shortest = diameters(points[complex_.vertices(1)])[complex_.cell_to[1].T].min(axis=0)
+        lengths = diameters(points[complex_.vertices(k)])[complex_.cell_to[k]]
+        return complex_.cell_to[k][lengths > _STRETCHED * shortest[:, None]]

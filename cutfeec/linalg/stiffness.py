@@ -12,7 +12,10 @@ from cutfeec.linalg.products import Product
 from cutfeec.linalg.smoothers import ExactSolve, Preconditioner
 from cutfeec.runtime import log
 
-_PATIENCE = 120  # a solve that would take more steps gets the sturdy exact solve
+# A solve that would take more steps gets the sturdy exact solve. Its cost grows faster than a
+# step's, so a large solve is allowed a step for each so many unknowns.
+_PATIENCE = 100
+_UNKNOWNS_A_STEP = 5000
 
 
 class StiffnessSolver:
@@ -22,7 +25,10 @@ class StiffnessSolver:
         self, matrix: Sparse, cycle: Preconditioner, exact: Callable[[bool], ExactSolve | None]
     ) -> None:
         self._times, self._cycle, self._make_exact = Product(matrix), cycle, exact
-        self._exact, self._patience = exact(False), float(_PATIENCE)
+        self._exact, self._patience = (
+            exact(False),
+            max(_PATIENCE, matrix.shape[0] / _UNKNOWNS_A_STEP),
+        )
 
     def precondition(self, residual: Floats) -> Floats:
         """A symmetric approximate inverse."""

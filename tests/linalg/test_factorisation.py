@@ -7,6 +7,7 @@ from scipy import sparse
 
 import cutfeec as cf
 from cutfeec import limits
+from cutfeec.compiled import kernel
 from cutfeec.linalg import direct
 from cutfeec.linalg.direct import Factorisation
 from cutfeec.problems.equations.hodge_laplace import HodgeLaplace
@@ -97,3 +98,14 @@ def test_a_small_job_loads_no_compiler():
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
     assert "scipy" in loaded.split()
     assert "numba" not in loaded.split()
+
+
+def test_kernels_compile_where_they_cannot_be_kept(monkeypatch):
+    def read_only(_):
+        raise PermissionError
+
+    def doubled(number):
+        return 2 * number
+
+    monkeypatch.setattr("numba.core.caching._CacheLocator.ensure_cache_path", read_only)
+    assert kernel(doubled)(21) == 42

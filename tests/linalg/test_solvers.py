@@ -104,6 +104,13 @@ def test_stretched_cells_take_few_steps(aspect, thin_axes, cells, order, degrees
         assert max(map(max, solution.iterations.values())) <= 150
 
 
+@pytest.mark.parametrize("thin_axes", [(0, 0, 1), (0, 1, 1)])
+def test_edge_multigrid_copes_with_very_stretched_cells(thin_axes):
+    spaces = stretched_ball(50, thin_axes, 14)
+    solution = cf.solve_hodge_laplace(spaces, 1, source=smooth_form(3, 1), solver="iterative")
+    assert max(solution.iterations[1]) <= 100
+
+
 def test_multigrid_copes_with_a_penalty_far_too_stiff():
     spaces = stretched_ball(50, (0, 1), 100, mu=1)
     direct, iterative = (
