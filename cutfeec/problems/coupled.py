@@ -1,5 +1,7 @@
 """The system of an equation together with its constraints, and its harmonic forms."""
 
+from functools import cache
+
 import numpy as np
 from scipy import linalg
 
@@ -58,18 +60,22 @@ class Coupled:
             blocks[name, constraint.unknown] = Operator.of(constraint.pairing)
             blocks[name, name], weights[name] = Operator.of(own), constraint.row_weights
 
+        @cache
+        def preconditioner() -> Preconditioner:
+            return self._preconditioner(system)
+
         def sweep(loads: Vector, tolerance: float) -> Vector:
-            nonlocal precondition
+            precondition = preconditioner()
             values, converged = self._by_gmres(system, precondition, loads, tolerance)
             if converged or not self._single:
                 return values
             log.info("GMRES has stalled, so the layer is factorised in double precision")
+            del precondition
+            preconditioner.cache_clear()
             self._exact, self._single = None, False
-            precondition = self._preconditioner(system)
             return sweep(loads, tolerance)
 
         system = System(blocks, weights, sweep, self.direct, terms.advice, list(self.constraints))
-        precondition = self._preconditioner(system)
         return system
 
     def _preconditioner(self, system: System) -> Preconditioner:
