@@ -11,6 +11,7 @@ from cutfeec.forms.relative import RelativeComplex
 from cutfeec.geometry.domain import joined_patches, rows_of
 from cutfeec.geometry.layers import carrier
 from cutfeec.mesh.cohomology import Cohomology
+from cutfeec.mesh.gluing import with_faces
 from cutfeec.problems.conditions import Part
 from cutfeec.problems.terms import Unknown
 
@@ -33,32 +34,50 @@ class Topology:
         fields = {name: u.degree for name, u in unknowns.items() if not u.is_harmonic}
         held = [part for part in parts if fields.keys() <= set(part.condition.type.tangential)]
         self._others = [part for part in parts if part not in held and len(part.patches.owner)]
-        self.relative = RelativeComplex(whole, divided, self._carrier(held))
+        fixed = self._carrier(held)
+        self.warnings: list[str] = []
+        is_mixed = bool(held) and not any(p.condition.type.tangential for p in self._others)
+        self.relative = RelativeComplex(whole, divided, fixed)
+        k = max(fields.values())
+        if is_mixed and 0 < k < whole.dimension:
+            self._check_by_duality(k, fixed)
         self.kept: dict[int, Mask] = {}
         for k in (u.degree for u in unknowns.values() if u.is_harmonic):
             walls = [p for p in self._others if k in map(fields.get, p.condition.type.tangential)]
             # Any natural part, however small, lets the mean of an n-form out.
             self.kept[k] = ~self._in_bodies_of(k, walls if k < whole.dimension else self._others)
-        self._is_mixed = bool(held) and not any(p.condition.type.tangential for p in self._others)
 
-    def warnings(self, k: int) -> list[str]:
-        """By Lefschetz duality, the other parts give the same number of harmonic forms."""
-        domain = self._whole.domain
-        if (
-            not self._is_mixed
-            or k in (0, domain.dimension)
-            or domain.betti != domain.physical_betti
-        ):
-            return []
-        dual = Cohomology(self._whole.domain.complex, relative_to=self._carrier(self._others))
-        counts = len(self.kept[k]), dual.degree(self._whole.dimension - k).cocycles.shape[1]
-        if counts[0] == counts[1]:
-            return []
-        return [
-            f"The mesh is too coarse to tell the parts of the boundary apart: the essential ones "
-            f"leave {counts[0]} harmonic form(s), and the natural ones {counts[1]}. The first "
-            "number is used. Use a finer mesh, with some cells across every wall and part."
-        ]
+    def _check_by_duality(self, k: int, fixed: list[Mask]) -> None:
+        """By Lefschetz's, the other parts give the same number of harmonic forms.
+
+        The cells of two parts can touch across a thin wall. Their faces on the active mesh's own
+        boundary do not, but they make a more ragged subcomplex, so they come second.
+        """
+        domain, others = self._whole.domain, self._carrier(self._others)
+        complex_, n = domain.complex, domain.dimension
+        outer = with_faces(complex_, complex_.facet_to_cells[: complex_.counts[n - 1], 1] < 0)
+
+        def thinned(marked: list[Mask]) -> list[Mask]:
+            faces = [
+                own & marked[0][complex_.vertices(d).T].all(axis=0) for d, own in enumerate(outer)
+            ]
+            return [*faces, np.zeros(complex_.counts[n], dtype=bool)]
+
+        def dual_count(marked: list[Mask]) -> int:
+            return Cohomology(complex_, relative_to=marked).degree(n - k).cocycles.shape[1]
+
+        counts = self.relative.cohomology.degree(k).cocycles.shape[1], dual_count(others)
+        if counts[0] == counts[1] or counts[0] == (dual := dual_count(thinned(others))):
+            return
+        thin = RelativeComplex(self._whole, self.divided, thinned(fixed))
+        if thin.cohomology.degree(k).cocycles.shape[1] in (counts[1], dual):
+            self.relative = thin
+        elif domain.betti == domain.physical_betti:  # else that is already reported
+            self.warnings.append(
+                "The mesh is too coarse to tell the parts of the boundary apart: the essential "
+                f"ones leave {counts[0]} harmonic form(s), and the natural ones {counts[1]}. The "
+                "first number is used. Use a finer mesh, with some cells across each wall and part."
+            )
 
     def _carrier(self, parts: Iterable[Part]) -> list[Mask]:
         """In the whole domain's complex."""
