@@ -139,6 +139,7 @@ studies:
 
   interface_3d:
     caption: Every form degree on the unit ball, across a spherical interface.
+    # The core has radius 0.7, so that it spans about as many cells as the ball does above.
     case:
       - cases/ball_core_k0.yaml
       - cases/ball_core_k1.yaml

@@ -5,14 +5,14 @@ parameters: {contrast: 1e3}
 domain:
   level_set: "sqrt(x^2+y^2+z^2) - 1"
 mesh:
-  bounds: [[-1.3, 1.3], [-1.3, 1.3], [-1.3, 1.3]]
+  bounds: [[-1.1, 1.1], [-1.1, 1.1], [-1.1, 1.1]]
   cells: 16
 boundary: exact
 exact:
-  eta: "(x^2+y^2+z^2 - 0.25)*(sin(x + z) + x*y)"
+  eta: "(x^2+y^2+z^2 - 0.49)*(sin(x + z) + x*y)"
 materials:
   - name: core
-    where: "sqrt(x^2+y^2+z^2) - 0.5"
+    where: "sqrt(x^2+y^2+z^2) - 0.7"
     coefficients: {eta: contrast, d_eta: contrast}
     exact:
-      eta: "1/contrast*(x^2+y^2+z^2 - 0.25)*(sin(x + z) + x*y)"
+      eta: "1/contrast*(x^2+y^2+z^2 - 0.49)*(sin(x + z) + x*y)"
