@@ -16,7 +16,7 @@ from cutfeec.io.files import decode
 # The dependencies whose version can change a number.
 _NUMERICAL = (
     "numpy", "scipy", "numba", "pymetis", "scikit-fem", "gmsh", "meshio", "trimesh", "manifold3d",
-    "libigl", "numba",
+    "libigl",
 )  # fmt: skip
 
 

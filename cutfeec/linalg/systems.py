@@ -97,11 +97,12 @@ class System:
         unknowns = guess or self.sweep(loads, TOLERANCE)
         defect = self._defect(loads, unknowns)
         for _ in range(5):
-            if not self._size(defect) > scale * enough:
+            if not (size := self._size(defect)) > scale * enough:
                 break
-            better = _sum(unknowns, self.sweep(defect, 1e-3))
+            tolerance = min(1e-3, TOLERANCE * scale / size) if guess else 1e-3
+            better = _sum(unknowns, self.sweep(defect, tolerance))
             remaining = self._defect(loads, better)
-            if not self._size(remaining) < 0.5 * self._size(defect):
+            if not self._size(remaining) < 0.5 * size:
                 break
             unknowns, defect = better, remaining
         return unknowns, self._size(defect) / scale

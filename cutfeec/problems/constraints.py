@@ -36,8 +36,7 @@ from cutfeec.problems.terms import Unknown
 # S has mu = this to the power r. Stronger, its own modes fall among the true ones and singular
 # solutions suffer; weaker, the scheme drifts towards Nitsche's, and d sigma loses its order.
 _STRENGTH = 0.1
-# The mass term is this share of mu (h/L)^(2r+1): below what S gives any form but a polynomial.
-_MASS_SHARE = 1e-2
+_MASS_SHARE = 1e-7  # of the layer's L2 product; the errors that it leaves are about its square
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,15 +135,13 @@ def _constraint(
     penalty = assemble(penalty_products(space, basis, facets, settings, factors), space.size)
     products = whole_cell_products(space, basis)
     mass = assemble([replace(products, scale=factors)], space.size)
-    fineness = layer.mesh.volumes.min() ** (1 / n) / spaces.length
-    share = mu * max(_MASS_SHARE * fineness ** (2 * order + 1), 1e-10)
     return Constraint(
         unknown=name,
         multipliers=multipliers,
         pairing=multipliers.pairing(spaces.space(k), patches, across),
         penalty=penalty,
-        mass=share * mass,
-        mass_factors=share * factors,
+        mass=_MASS_SHARE * mass,
+        mass_factors=_MASS_SHARE * factors,
         sign=1 if unknown.is_potential else -1,
         row_weights=(mass.diagonal() + penalty.diagonal()) ** -0.5,
         cells=cells if across is None else np.union1d(cells, across),

@@ -40,7 +40,7 @@ def lowest_modes(
     values = np.zeros(forms.shape[1])
     if count > len(values):
         positive, more = lowest_eigenpairs(
-            lambda load: system.refined({"eta": load}, enough=1e-9)[0]["eta"],
+            lambda load: system.refined({"eta": load}, enough=1e-8)[0]["eta"],
             mass,
             count - len(values),
         )

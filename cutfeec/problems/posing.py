@@ -24,6 +24,7 @@ from cutfeec.problems.topology import Topology
 from cutfeec.runtime import Stopwatch
 
 _REPEATED_SOLVES_DIRECT_LIMIT = 150_000  # many solves repay a factorisation for longer than one
+_FIRST_TOLERANCE = 1e-5  # of the solve that only estimates the multipliers
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +61,7 @@ class Posed:
     def warnings(self) -> list[str]:
         """Those that `whole` does not have."""
         own = [w for w in self.spaces.warnings if w not in self.whole.warnings]
-        topology = self.topology.warnings(self.equation.form_degree) if self.constraints else []
+        topology = self.topology.warnings if self.constraints else []
         return list(dict.fromkeys(self.equation.warnings)) + own + topology
 
     def prepared(self, direct: bool) -> Prepared:
@@ -98,11 +99,11 @@ class Posed:
 
         def work(direct: bool) -> tuple[Prepared, Vector, float]:
             prepared = self.prepared(direct)
-            values, residual = prepared.system.solve(loads)
+            system, pulled, guess = prepared.system, {}, None
             if self.constraints:
-                pulled = {name: loads[name] + pull for name, pull in self._pulls(values).items()}
-                values, residual = prepared.system.solve(loads | pulled, values)
-            return prepared, values, residual
+                guess = system.sweep(system.completed(loads), _FIRST_TOLERANCE)
+                pulled = {name: loads[name] + pull for name, pull in self._pulls(guess).items()}
+            return prepared, *system.solve(loads | pulled, guess)
 
         with clock.stage("solve"):
             prepared, values, residual = with_solver(spaces, equation.form_degree, solver, work)

@@ -22,7 +22,7 @@ from cutfeec.problems.topology import Topology
 from cutfeec.runtime import log
 
 Preconditioner = Callable[[Vector], Vector]
-SHIFT = 1e-7  # of the lowest eigenvalue: it keeps the factorised matrix from being singular
+SHIFT = 1e-9  # of the lowest eigenvalue: it keeps the factorised matrix from being singular
 _INNER_TOLERANCE = 0.05
 
 

@@ -47,7 +47,9 @@ def test_iterative_solver_agrees_with_direct(shape, mesh, order):
         assert iterative.residual < 1e-8
         for name, field in direct.fields.items():
             difference = np.abs(iterative[name].coefficients - field.coefficients).max()
-            assert difference <= 1e-6 * np.abs(field.coefficients).max()
+            # The harmonic part of a source can vanish, so it is measured against eta.
+            scale = direct["eta" if name == "harmonic" else name].coefficients
+            assert difference <= 1e-6 * np.abs(scale).max()
 
 
 @pytest.mark.parametrize("k", [0, 1, 2, 3])

@@ -69,8 +69,8 @@ def test_a_wholly_essential_problem_is_the_dual_of_a_natural_one(k):
     turned = [f"-({source[1]})", source[0]] if k == 1 else source
     ours = cf.solve_hodge_laplace(spaces, k, source=source, conditions=[{"type": "essential"}])
     theirs = cf.solve_hodge_laplace(spaces, 2 - k, source=turned)
-    for name in ("eta", "harmonic"):
-        assert ours.norms[name] == pytest.approx(theirs.norms[name], rel=2e-3)
+    mine, duals = ([run.norms["eta"], run.norms["harmonic"]] for run in (ours, theirs))
+    assert np.linalg.norm(np.subtract(mine, duals)) < 2e-3 * duals[0]
 
 
 @pytest.mark.parametrize(
@@ -91,6 +91,18 @@ def test_harmonic_forms_are_those_of_the_mixed_conditions(where, counts):
         assert result.kinds.count("harmonic") == count
         assert result.eigenvalues[-1] > 0.1
         assert not result.warnings
+
+
+def test_a_wall_two_cells_thick_keeps_its_harmonic_form():
+    spaces = cf.discretise(cf.ball(0.9) - cf.ball(0.7), cube(2, 20), stabilisation=AUTO)
+    keys = {"source": ["x", "y*y"], "conditions": [{"type": "essential"}]}
+    direct, iterative = (
+        cf.solve_hodge_laplace(spaces, 1, solver=s, **keys) for s in ("direct", "iterative")
+    )
+    dual = cf.solve_hodge_laplace(spaces, 1, source=["-y*y", "x"])
+    assert (direct.harmonic_forms, direct.warnings) == (1, [])
+    assert direct.norms["harmonic"] == pytest.approx(dual.norms["harmonic"], rel=1e-2)
+    assert iterative.norms == pytest.approx(direct.norms, rel=1e-5)
 
 
 @pytest.mark.parametrize("k", range(3))

@@ -41,5 +41,6 @@ def test_every_harmonic_field_and_pressure_constant_is_handled():
 def test_data_that_no_flow_has_give_a_warning():
     spaces = cf.discretise(off_centre_ball(2), cube(2, 8))
     solution = cf.solve_stokes(spaces, exact={"u": ["x", "y"], "p": 0}, boundary="exact")
-    assert "not divergence free" in solution.warnings[0]
-    assert "net flux" in solution.warnings[1]
+    flux, divergence = solution.warnings
+    assert "net flux" in flux
+    assert "not divergence free" in divergence
