@@ -6,6 +6,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from cutfeec.compiled import kernel
+
 Floats: TypeAlias = NDArray[Any]
 Indices: TypeAlias = NDArray[Any]
 Mask: TypeAlias = Any  # a boolean array; NumPy types `a.any(axis)` as "array or scalar"
@@ -62,11 +64,27 @@ def components(count: int, first: Indices, second: Indices) -> Indices:
 
     Components are numbered in the order of their lowest nodes.
     """
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
+    labels = np.arange(count, dtype=INDEX)
+    _label_components(
+        *(np.ascontiguousarray(ends, dtype=INDEX) for ends in (first, second)), labels
+    )
+    return labels
 
-    graph = coo_array((np.ones(len(first), dtype=bool), (first, second)), (count, count))
-    return connected_components(graph, directed=False)[1]
+
+@kernel
+def _label_components(first: Indices, second: Indices, lower: Indices) -> None:
+    """Union-find, in which each node points to a `lower` one of its component, or to itself."""
+    for edge in range(len(first)):
+        one, other = first[edge], second[edge]
+        while lower[one] != lower[other]:
+            if lower[one] < lower[other]:
+                one, other = other, one
+            lower[one], one = lower[other], lower[one]
+    count = 0
+    for node in range(len(lower)):
+        is_lowest = lower[node] == node
+        lower[node] = count if is_lowest else lower[lower[node]]
+        count += is_lowest
 
 
 def number_keys(keys: Indices) -> tuple[Indices, Indices]:

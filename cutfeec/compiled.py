@@ -1,34 +1,183 @@
-"""Loops compiled by Numba. Its import takes a third of a second, so small jobs never come here."""
+"""Loops that Numba compiles once, and that later processes load as bare machine code.
 
+Importing Numba and waking its own cache take half a second. This takes a tenth of that.
+"""
+
+import ctypes
+import hashlib
+import logging
+import os
+import threading
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache, cached_property
+from pathlib import Path
+from types import FunctionType
 from typing import Any
 
-import numba
+# With more of `fastmath`, short sums are vectorised, which slows them. With no reference counts,
+# which cost more than a short row of a matrix does, a kernel can make no array.
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy", "fastmath": {"contract"}, "forceinline": True, "_nrt": False,
+    "no_cfunc_wrapper": True, "no_cpython_wrapper": True,
+}  # fmt: skip
+_NUMBERS: dict[Any, Any] = {bool: ctypes.c_int64, int: ctypes.c_int64, float: ctypes.c_double}
+# The word of an array object that points to its data. Shape and strides are 2 and 3 words on.
+_DATA = object.__basicsize__ // ctypes.sizeof(ctypes.c_void_p)
+_loading = threading.Lock()
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile at the first call, to code that releases the GIL and is kept on disk if possible.
+class Inlined:
+    """What a kernel may call. `for_numba` builds it, and `fingerprint` changes when it does."""
 
-    The function must make no arrays. It then needs no reference counts, which would cost more than
-    a short row of a matrix does.
+    def __init__(self, fingerprint: str, for_numba: Callable[[], Any]) -> None:
+        self.fingerprint, self.for_numba = fingerprint, cache(for_numba)
+
+
+class kernel:  # a decorator, hence the name
+    """Compiles a function of numbers and contiguous arrays, to code that releases the GIL.
+
+    Its annotations say which arguments are numbers. It may call other kernels, and to Python it
+    returns a count or nothing.
     """
-    return _compiled(function, _nrt=False, forceinline=True)
+
+    def __init__(self, function: Any) -> None:
+        self._function, self._entries = function, dict[tuple, Any]()
+        *self._kinds, _ = function.__annotations__.values()
+        self._arrays = [i for i, kind in enumerate(self._kinds) if kind not in _NUMBERS]
+
+    def __call__(self, *arguments: Any) -> Any:
+        arrays = [arguments[i] for i in self._arrays]
+        layout = tuple([(array.dtype, array.ndim, array.flags.c_contiguous) for array in arrays])
+        result = (self._entries.get(layout) or self._loaded(layout))(*arguments)
+        if result < 0:
+            raise RuntimeError(f"The kernel {self._function.__name__} failed.")
+        return result
+
+    @cached_property
+    def _globals(self) -> dict[str, Any]:
+        known = self._function.__globals__
+        return {name: known[name] for name in self._function.__code__.co_names if name in known}
+
+    @cached_property
+    def fingerprint(self) -> str:
+        code, used = self._function.__code__, self._globals.values()
+        inputs = [v if isinstance(v, int | float) else getattr(v, "fingerprint", 0) for v in used]
+        return repr((code.co_code, code.co_consts, code.co_names, self._kinds, inputs))
+
+    def for_numba(self) -> Any:
+        import numba
+
+        called = {k: v.for_numba() for k, v in self._globals.items() if hasattr(v, "for_numba")}
+        return numba.njit(**_OPTIONS)(FunctionType(self._function.__code__, self._globals | called))
+
+    def _loaded(self, layout: tuple) -> Any:
+        if not all(contiguous for *_, contiguous in layout):
+            raise TypeError(f"{self._function.__name__} takes contiguous arrays only.")
+        with _loading:
+            llvm, _, engine, setting = _backend()
+            identity = hashlib.sha256(repr((self.fingerprint, layout, setting)).encode())
+            name = f"{self._function.__name__}_{identity.hexdigest()[:20]}"
+            if layout not in self._entries:
+                code = _cached(name, lambda: self._compiled(layout, name))
+                engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+                engine.finalize_object()
+                types = [_NUMBERS.get(kind, ctypes.py_object) for kind in self._kinds]
+                address = engine.get_function_address(name)
+                self._entries[layout] = ctypes.CFUNCTYPE(ctypes.c_int64, *types)(address)
+        return self._entries[layout]
+
+    def _compiled(self, layout: tuple, name: str) -> bytes:
+        """An object file, with one public function."""
+        from numba import from_dtype, types
+
+        logging.getLogger("cutfeec").info("compiling %s, once", self._function.__name__)
+        signature: list[Any] = [types.float64 if k is float else types.int64 for k in self._kinds]
+        for i, (dtype, axes, _) in zip(self._arrays, layout, strict=True):
+            signature[i] = types.Array(from_dtype(dtype), axes, "C")
+        jitted = self.for_numba()
+        jitted.compile(tuple(signature))
+        (result,) = jitted.overloads.values()
+        entry = _entry(name, result.fndesc.mangled_name, signature)
+        llvm, machine, *_ = _backend()
+        module = llvm.parse_assembly(result.library.get_llvm_str() + entry)
+        for symbol in (*module.functions, *module.global_variables):
+            if not symbol.is_declaration and symbol.name != name:
+                symbol.linkage = "internal"
+        return machine.emit_object(module)
 
 
-def allocating_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """As `kernel`, for a function that makes arrays."""
-    return _compiled(function)
+def _entry(name: str, body: str, signature: list[Any]) -> str:
+    """LLVM code that unpacks array objects, and calls the `body` by Numba's convention."""
+    lines: list[str] = []
+    parameters, passed = [], ["ptr %result", "ptr %exception"]
+
+    def word(kind: str, pointer: str, place: int) -> str:
+        value = f"%v{len(lines)}"
+        lines.append(f"{value}.at = getelementptr i64, {pointer}, i64 {place}")
+        lines.append(f"{value} = load {kind}, ptr {value}.at")
+        return f"{kind} {value}"
+
+    for i, kind in enumerate(signature):
+        number = {"float64": "double", "int64": "i64"}.get(kind.name)
+        parameters.append(own := f"{number or 'ptr'} %a{i}")
+        if number:
+            passed.append(own)
+            continue
+        data, shape, strides = (word("ptr", own, _DATA + step) for step in (0, 2, 3))
+        sizes = [
+            word("i64", table, axis) for table in (shape, strides) for axis in range(kind.ndim)
+        ]
+        count = sizes[0]
+        for size in sizes[1 : kind.ndim]:
+            lines.append(f"%v{len(lines)} = mul {count}, {size.split()[1]}")
+            count = f"i64 %v{len(lines) - 1}"
+        item = getattr(kind.dtype, "bitwidth", 8) // 8
+        passed += ["ptr null", "ptr null", count, f"i64 {item}", data, *sizes]
+    return f"""
+        define i64 @{name}({", ".join(parameters)}) {{
+            %result = alloca i64
+            %exception = alloca ptr
+            store i64 0, ptr %result
+            {" ".join(lines)}
+            %status = call i32 @"{body}"({", ".join(passed)})
+            %raised = icmp sgt i32 %status, 0
+            %count = load i64, ptr %result
+            %answer = select i1 %raised, i64 -1, i64 %count
+            ret i64 %answer
+        }}"""
 
 
-def _compiled(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
-    # With more of `fastmath`, short sums are vectorised, which slows them.
-    options |= {
-        "no_cfunc_wrapper": True,
-        "nogil": True,
-        "error_model": "numpy",
-        "fastmath": {"contract"},
-    }
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # neither the package's folder nor the user's cache is writable
-        return numba.njit(**options)(function)
+@cache
+def _backend() -> tuple[Any, Any, Any, str]:
+    """LLVM, a compiler and a linker for this processor, and all else that code depends on."""
+    from llvmlite import binding as llvm
+
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    cpu, features = llvm.get_host_cpu_name(), ""
+    with suppress(RuntimeError):  # LLVM cannot list them on every system
+        features = llvm.get_host_cpu_features().flatten()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    machine, owned = (target.create_target_machine(cpu, features, 3, jit=True) for _ in range(2))
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), owned)
+    setting = f"{target.triple} {cpu} {features} {_DATA} {Path(__file__).read_text('utf-8')}"
+    return llvm, machine, engine, setting
+
+
+def _cached(name: str, build: Callable[[], bytes]) -> bytes:
+    """Kept beside the package's bytecode, or else in the user's cache, after its checksum."""
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    paths = [Path(__file__).with_name("__pycache__") / name, Path(home, "cutfeec", name)]
+    for path in paths:
+        with suppress(OSError):
+            content = path.read_bytes()
+            if content[:32] == hashlib.sha256(content[32:]).digest():
+                return content[32:]
+    code = build()
+    for path in paths:
+        with suppress(OSError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(hashlib.sha256(code).digest() + code)
+            break
+    return code

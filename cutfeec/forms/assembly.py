@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from numpy import uintp
 from scipy import sparse
 
 from cutfeec.arrays import INDEX, Floats, Indices, Sparse, chunks
+from cutfeec.compiled import kernel
 from cutfeec.errors import InputError
 from cutfeec.runtime import in_parallel, parallel_map
 
@@ -23,21 +25,28 @@ class LocalMatrices:
     kind: Indices
     scale: Floats | None = None
 
+    def arrays(self) -> tuple[Indices, Floats, Indices, Floats]:
+        """The same four, for a kernel. An empty scale stands for ones."""
+        return (
+            np.ascontiguousarray(self.dofs, dtype=INDEX),
+            np.ascontiguousarray(self.table, dtype=float),
+            np.ascontiguousarray(self.kind, dtype=INDEX),
+            np.ascontiguousarray([] if self.scale is None else self.scale, dtype=float),
+        )
+
 
 def assemble(groups: list[LocalMatrices], size: int) -> Sparse:
     """The sum (size, size), built a band of rows at a time. Its columns are left unsorted."""
     groups = [group for group in groups if len(group.dofs)]
     if not groups:
         return sparse.csr_array((size, size))
-    by_row = in_parallel(partial(_local_rows_by_dof, size=size), groups)
+    terms = in_parallel(partial(_by_dof, size=size), groups)
     entries = sum(group.dofs.size * group.dofs.shape[1] for group in groups)
     bands = chunks(size, entries // size + 1, budget=max(1 << 19, size))
     # Room for unmerged entries costs nothing until it is written to.
     columns, values, end = np.empty(entries, dtype=INDEX), np.empty(entries), 0
     lengths = [np.zeros(1, dtype=INDEX)]
-    for own_lengths, own_columns, own_values in parallel_map(
-        partial(_band, groups, by_row, size), bands
-    ):
+    for own_lengths, own_columns, own_values in parallel_map(partial(_band, terms, size), bands):
         start, end = end, end + len(own_values)
         columns[start:end], values[start:end] = own_columns, own_values
         lengths.append(own_lengths)
@@ -47,36 +56,81 @@ def assemble(groups: list[LocalMatrices], size: int) -> Sparse:
     return sparse.csr_array((values, columns, starts), (size, size))
 
 
-def _local_rows_by_dof(group: LocalMatrices, size: int) -> tuple[Indices, Indices]:
-    """Positions in dofs.ravel() sorted by dof, and where each dof starts: a counting sort."""
+def _by_dof(group: LocalMatrices, size: int) -> tuple[Indices, ...]:
+    """Where each dof starts among the positions in dofs.ravel(); those; and the group's arrays."""
     count = group.dofs.size
     if count >= 2**31:
         raise InputError(
             f"The mesh is too large: its cells have {count:.3g} local unknowns, and the limit is "
             "2.1e9. Use a coarser mesh or a lower order."
         )
-    parts = (np.ones(count, dtype=bool), group.dofs.ravel(), np.arange(count + 1, dtype=INDEX))
-    transposed = sparse.csr_array(parts, shape=(count, size)).tocsc()
-    return transposed.indices, transposed.indptr
+    arrays = group.arrays()
+    starts, positions = np.zeros(size + 2, dtype=INDEX), np.empty(count, dtype=INDEX)
+    _counting_sort(arrays[0].ravel(), starts, positions)
+    return starts, positions, *arrays
+
+
+@kernel
+def _counting_sort(keys: Indices, starts: Indices, positions: Indices) -> None:
+    for position in range(len(keys)):
+        starts[uintp(keys[position] + 2)] += 1
+    for key in range(1, len(starts)):
+        starts[key] += starts[key - 1]
+    for position in range(len(keys)):
+        slot = uintp(keys[position] + 1)
+        positions[uintp(starts[slot])] = position
+        starts[slot] += 1
 
 
 def _band(
-    groups: list[LocalMatrices], by_row: list[tuple[Indices, Indices]], size: int, rows: slice
+    terms: list[tuple[Indices, ...]], size: int, rows: slice
 ) -> tuple[Indices, Indices, Floats]:
-    """The lengths, columns and values of these rows."""
-    shape = (rows.stop - rows.start, size)
-    terms = []
-    for group, (positions, starts) in zip(groups, by_row, strict=True):
-        width = group.dofs.shape[1]
-        item, local = np.divmod(positions[starts[rows.start] : starts[rows.stop]], width)
-        values = np.take(group.table.reshape(-1, width), group.kind[item] * width + local, axis=0)
-        if group.scale is not None:
-            values *= group.scale[item, None]
-        columns = np.take(group.dofs, item, axis=0)
-        pointers = (starts[rows.start : rows.stop + 1] - starts[rows.start]) * width
-        terms.append(sparse.csr_array((values.ravel(), columns.ravel(), pointers), shape))
-    # A sparse sum merges repeated columns in linear time, where sum_duplicates would sort them.
-    total = terms[0] + (terms[1] if len(terms) > 1 else sparse.csr_array(shape))
-    for term in terms[2:]:
-        total = total + term
-    return np.diff(total.indptr), total.indices, total.data
+    """The lengths, columns and values of these rows. Each group is merged with the sum so far."""
+    place = np.zeros(size, dtype=INDEX)
+    total = np.zeros(rows.stop - rows.start, dtype=INDEX), np.empty(0, dtype=INDEX), np.empty(0)
+    for term in terms:
+        starts, _, dofs, *_ = term
+        room = len(total[1]) + int(starts[rows.stop] - starts[rows.start]) * dofs.shape[1]
+        columns, values = np.empty(room + 1, dtype=INDEX), np.empty(room + 1)
+        end = _add_rows(*term, *total, rows.start, place, columns, values)
+        total = total[0], columns[:end], values[:end]
+    return total
+
+
+@kernel
+def _add_rows(
+    starts: Indices, positions: Indices, dofs: Indices, table: Floats, kind: Indices, scale: Floats,
+    lengths: Indices, old_columns: Indices, old_values: Floats, first: int, place: Indices,
+    columns: Indices, values: Floats,
+) -> int:  # fmt: skip
+    """Write the old rows plus the group's, without zeros, and update the `lengths`.
+
+    `place` is zero, except while a row is open: then it is one past each column's entry.
+    """
+    end, old, width, one = uintp(0), uintp(0), np.uint32(dofs.shape[1]), uintp(1)
+    for row in range(len(lengths)):
+        begin = end
+        for _ in range(lengths[row]):
+            columns[end], values[end] = old_columns[old], old_values[old]
+            end, old = end + one, old + one
+            place[uintp(columns[end - one])] = end
+        for entry in range(uintp(starts[first + row]), uintp(starts[first + row + 1])):
+            item = uintp(np.uint32(positions[entry]) // width)
+            own, local = uintp(kind[item]), uintp(positions[entry]) - item * uintp(width)
+            factor = scale[item] if len(scale) else 1.0
+            for j in range(uintp(width)):
+                column = uintp(dofs[item, j])
+                # With no branch, which would be mispredicted: a free entry always lies ready.
+                columns[end], values[end] = column, 0.0
+                is_new = place[column] == 0
+                end += uintp(is_new)
+                slot = end if is_new else uintp(place[column])
+                place[column] = slot
+                values[slot - one] += factor * table[own, local, j]
+        filled, end = end, begin
+        for entry in range(begin, filled):
+            place[uintp(columns[entry])] = 0
+            columns[end], values[end] = columns[entry], values[entry]
+            end += uintp(values[entry] != 0)
+        lengths[row] = end - begin
+    return int(end)

@@ -18,6 +18,7 @@ from cutfeec.forms.penalty import penalty_products, penalty_root
 from cutfeec.forms.physical import CutMoments, physical_products, whole_cell_products
 from cutfeec.forms.polynomials import PolynomialForms
 from cutfeec.forms.space import Space
+from cutfeec.forms.unassembled import Unassembled
 from cutfeec.forms.weights import Weight
 from cutfeec.geometry.domain import CutDomain
 from cutfeec.geometry.facets import stabilised_facets
@@ -26,7 +27,7 @@ from cutfeec.limits import require_memory
 from cutfeec.mesh.cohomology import Cohomology
 
 _SENSITIVE_DEGREE = 3
-UNASSEMBLED_ENTRIES = 2_000_000  # a job with more will need compiled code for its solver anyway
+UNASSEMBLED_ENTRIES = 2_000_000  # a smaller matrix is quickly formed, and a factorisation needs it
 
 
 class GhostComplex:
@@ -236,8 +237,6 @@ class GhostComplex:
         mesh = self.domain.mesh
         if mesh.cell_to_shape is None or len(mesh.cells) * len(forms) ** 2 <= UNASSEMBLED_ENTRIES:
             return assemble(groups, space.size)
-        from cutfeec.forms.unassembled import Unassembled
-
         return Unassembled(groups, space.size)
 
     def _factored_times(

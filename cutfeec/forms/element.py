@@ -15,7 +15,6 @@ from functools import cache, cached_property
 from math import comb, factorial
 
 import numpy as np
-from scipy import linalg
 
 from cutfeec.arrays import Floats
 from cutfeec.forms.exterior import compound
@@ -103,7 +102,7 @@ def _open_bubbles(d: int, k: int, order: int) -> tuple[list[Label], Floats]:
         rest = np.delete(rest - np.outer(rest @ stiffness @ chosen[-1], chosen[-1]), pivot, axis=0)
     basis = np.array(chosen)
     if len(rest):
-        basis -= linalg.solve(rest @ mass @ rest.T, rest @ mass @ basis.T, assume_a="pos").T @ rest
+        basis -= np.linalg.solve(rest @ mass @ rest.T, rest @ mass @ basis.T).T @ rest
     return labels, basis
 
 

@@ -7,7 +7,7 @@ by only a dozen times, this is both quicker and far smaller than assembling.
 import numpy as np
 from numpy import uintp
 
-from cutfeec.arrays import INDEX, Floats, Indices, chunks
+from cutfeec.arrays import Floats, Indices, chunks
 from cutfeec.compiled import kernel
 from cutfeec.forms.assembly import LocalMatrices
 from cutfeec.runtime import in_parallel
@@ -18,16 +18,7 @@ class Unassembled:
 
     def __init__(self, groups: list[LocalMatrices], size: int) -> None:
         self._size = size
-        self._groups = [
-            (
-                np.ascontiguousarray(group.dofs, dtype=INDEX),
-                np.ascontiguousarray(group.table),
-                group.kind.astype(INDEX, copy=False),
-                np.empty(0) if group.scale is None else group.scale,
-            )
-            for group in groups
-            if len(group.dofs)
-        ]
+        self._groups = [group.arrays() for group in groups if len(group.dofs)]
 
     def __matmul__(self, vectors: Floats) -> Floats:
         if vectors.ndim == 2:
@@ -60,7 +51,7 @@ def _add_products(
     dofs: Indices, table: Floats, kind: Indices, scale: Floats, x: Floats, out: Floats,
     first: int, stop: int,
 ) -> None:  # fmt: skip
-    """An empty `scale` stands for ones. Two rows share each pass, which hides the sums' delay."""
+    """Two rows share each pass, which hides the sums' delay."""
     width = dofs.shape[1]
     for item in range(uintp(first), uintp(stop)):
         own, factor = uintp(kind[item]), scale[item] if len(scale) else 1.0

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, norm, onenormest
 
 from cutfeec.arrays import Floats
 from cutfeec.linalg.seeding import seeded
@@ -23,6 +22,8 @@ class Condition:
 
 def estimate_condition(system: System, seed: int = 0) -> Condition:
     """|A|_1 times the block estimate of |A^-1|_1 by Higham and Tisseur."""
+    from scipy.sparse.linalg import LinearOperator, norm, onenormest
+
     matrix = system.matrix()
     residuals = []
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from math import log
 
 import numpy as np
-from scipy.linalg.blas import daxpy
 
 from cutfeec.arrays import Floats
+from cutfeec.compiled import kernel
 from cutfeec.runtime import progress_bar
 
 MAX_ITERATIONS = 2000
@@ -48,19 +48,26 @@ def conjugate_gradients(
             step += 1
             smoothed = precondition(residual)
             current = float(residual @ smoothed)
-            direction = daxpy(direction, smoothed, a=current / previous)
+            _add_multiple(smoothed, current / previous, direction)
+            direction = smoothed
             image = times(direction)
-            curvature = direction @ image
+            curvature = float(direction @ image)
             if not (curvature > 0 and current > 0):
                 break
-            residual = daxpy(image, residual, a=-current / curvature)
+            _add_multiple(residual, -current / curvature, image)
             del image, smoothed  # before the next cycle, when memory is at its peak
             previous, size = current, float(np.linalg.norm(residual))
             if not size < least and best is solution:
                 best = solution.copy()
-            solution = daxpy(direction, solution, a=current / curvature)
+            _add_multiple(solution, current / curvature, direction)
             if size < least:
                 best, least, best_step = solution, size, step
             elif size > 1e4 * least:
                 break
     return Iterated(best, step, too_slow=False)
+
+
+@kernel
+def _add_multiple(target: Floats, factor: float, vector: Floats) -> None:
+    for i in range(len(target)):
+        target[i] += factor * vector[i]

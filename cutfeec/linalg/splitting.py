@@ -3,22 +3,18 @@
 import logging
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.linalg import norm
-from scipy import linalg, sparse
+from scipy import sparse
 
 from cutfeec.arrays import Floats, Sparse, chunks
 from cutfeec.errors import InputError, SolveError
 from cutfeec.forms.complex import GhostComplex
 from cutfeec.linalg.direct import Factorisation
+from cutfeec.linalg.multigrid import Multigrid
+from cutfeec.linalg.stiffness import StiffnessSolver
 from cutfeec.runtime import in_parallel, log
-
-if TYPE_CHECKING:
-    from cutfeec.linalg.multigrid import Multigrid
-    from cutfeec.linalg.stiffness import StiffnessSolver
 
 TOLERANCE = 1e-9
 ROUND_OFF = 3e-15
@@ -28,6 +24,21 @@ _UNKNOWNS_A_SOLVE = 15_000  # in 3D, factorising costs a multigrid solve for eac
 def _corner(matrix: Sparse, size: int) -> Sparse:
     """The leading (size, size) block of a matrix that is zero outside it, without a copy."""
     return sparse.csr_array((matrix.data, matrix.indices, matrix.indptr[: size + 1]), (size, size))
+
+
+def orthonormal(complex_: GhostComplex, k: int, basis: Floats) -> tuple[Floats, Floats]:
+    """Forms H (size, b) with the span of `basis`, orthonormal in the ghost product; and M H."""
+    weighted = basis
+    for _ in range(min(basis.shape[1], 2)):  # a second pass mends the round-off of the first
+        weighted = complex_.mass_times(k, basis)
+        try:
+            change = np.linalg.inv(np.linalg.cholesky(basis.T @ weighted)).T
+        except np.linalg.LinAlgError:
+            raise SolveError(
+                f"The product of {k}-forms is singular on the harmonic forms."
+            ) from None
+        basis, weighted = basis @ change, weighted @ change
+    return basis, weighted
 
 
 class Splitting:
@@ -42,6 +53,7 @@ class Splitting:
         self.complex, self.direct = complex_, direct
         self.iterations: dict[int, list[int]] = {}
         self._solvers: dict[int, Callable[[Floats, float], Floats]] = {}
+        self._multigrid = Multigrid(complex_)
         self._multigrid_solvers: dict[int, StiffnessSolver] = {}
         self._harmonic: dict[int, tuple[Floats, Floats]] = {}
 
@@ -81,9 +93,7 @@ class Splitting:
                 self._prepare_for(k - 1, basis.shape[1])
                 for part in chunks(basis.shape[1], len(basis), budget=1 << 21):
                     basis[:, part] = self._coclosed(k, basis[:, part])
-                basis = self._orthonormal(k, basis)
-            weighted = self.complex.mass_times(k, basis) if basis.shape[1] else basis
-            self._harmonic[k] = basis, weighted
+            self._harmonic[k] = orthonormal(self.complex, k, basis)
         return self._harmonic[k]
 
     def split(self, k: int, functional: Floats, tolerance: float) -> tuple[Floats, Floats, Floats]:
@@ -165,17 +175,6 @@ class Splitting:
             f"The harmonic {k}-forms did not converge: the residual is {residual:.1e}."
         )
 
-    def _orthonormal(self, k: int, basis: Floats) -> Floats:
-        try:
-            for _ in range(2):
-                factor = np.linalg.cholesky(basis.T @ self.complex.mass_times(k, basis))
-                basis = linalg.solve_triangular(factor, basis.T, lower=True).T
-        except np.linalg.LinAlgError:
-            raise SolveError(
-                f"The product of {k}-forms is singular on the harmonic forms."
-            ) from None
-        return basis
-
     def _factorised(self, k: int) -> Callable[[Floats, float], Floats]:
         free = np.flatnonzero(self.complex.free_dofs(k))
         log.info("factorising %d unknowns of degree %d", len(free), k)
@@ -190,13 +189,7 @@ class Splitting:
 
         return solve
 
-    @cached_property
-    def _multigrid(self) -> "Multigrid":
-        from cutfeec.linalg.multigrid import Multigrid  # Numba is slow to import
-
-        return Multigrid(self.complex)
-
-    def _multigrid_solver(self, k: int) -> "StiffnessSolver":
+    def _multigrid_solver(self, k: int) -> StiffnessSolver:
         if k not in self._multigrid_solvers:
             stiffness = _corner(self.complex.stiffness(k), self.complex.leading_size(k))
             self._multigrid_solvers[k] = self._multigrid.solver(k, stiffness)

@@ -10,10 +10,10 @@ the next degree's gauge. For k = 0 this is a spanning forest, for k = 1 the tree
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, sparse
-from scipy.sparse.linalg import spsolve
+from scipy import sparse
 
-from cutfeec.arrays import INDEX, Indices, Mask, Sparse, chunks, ragged_range
+from cutfeec.arrays import INDEX, Floats, Indices, Mask, Sparse, chunks, components
+from cutfeec.compiled import kernel
 from cutfeec.mesh.complex import SimplicialComplex
 
 
@@ -67,6 +67,8 @@ class Cohomology:
         used = self.degree(n - 1).next_gauge
         if used.all():
             return ~used
+        from scipy.sparse.linalg import spsolve
+
         free = np.flatnonzero(self.degree(n - 1).free)
         boundary = self._complex.coboundary(n - 1)[:, free].T.tocsc()
         weights = np.random.default_rng(0).uniform(1, 2, len(used))  # so that no two cycles cancel
@@ -78,16 +80,16 @@ class Cohomology:
         if k == self._complex.dimension:  # every cochain is closed
             units = sparse.eye_array(len(unknown), format="csc")[:, unknown].tocsr()
             return Degree(units, np.zeros_like(unknown), unknown[:0])
-        faces, members = self._complex.faces[k + 1], self._members[k + 1]
-        rounds, parameters = _peel(faces, members, unknown.copy())
+        faces = np.ascontiguousarray(self._complex.faces[k + 1], dtype=INDEX)
+        members = self._members[k + 1]
+        steps, parameters = _peeled(faces, members, unknown.copy())
         used = np.zeros(len(faces), dtype=bool)
-        for rows, _ in rounds:
-            used[rows] = True
+        used[steps[:, 0]] = True
         free = unknown.copy()
         free[parameters] = False
         if k == 0:  # each parameter starts a component, on which its cocycle is 1
-            return Degree(_indicators(faces, rounds, parameters, len(unknown)), free, used)
-        candidates = _substitute(faces, rounds, parameters, len(unknown))
+            return Degree(_indicators(faces[used], parameters, len(unknown)), free, used)
+        candidates = _substituted(faces, steps, parameters, len(unknown))
         constraints = _defects(faces, members & ~used, candidates)
         if not constraints.nnz:
             return Degree(candidates, free, used)
@@ -97,74 +99,95 @@ class Cohomology:
         return Degree(candidates @ sparse.csr_array(combinations), free, used)
 
 
+def _peeled(faces: Indices, members: Mask, unknown: Mask) -> tuple[Indices, Indices]:
+    """Steps (m, 2) of a simplex and the face that it determines; and the faces left over."""
+    starts, cofaces = np.zeros(len(unknown) + 2, dtype=INDEX), np.empty(faces.size, dtype=INDEX)
+    open_count, queue = np.zeros(len(faces), dtype=np.int8), np.empty(len(faces), dtype=INDEX)
+    steps = np.empty((np.count_nonzero(unknown), 2), dtype=INDEX)
+    _list_cofaces(faces, members, unknown, starts, cofaces, open_count)
+    _peel(faces, starts, cofaces, unknown, open_count, queue, steps)
+    is_parameter = steps[:, 0] < 0
+    return steps[~is_parameter], steps[is_parameter, 1]
+
+
+@kernel
+def _list_cofaces(
+    faces: Indices, members: Mask, unknown: Mask, starts: Indices, cofaces: Indices,
+    open_count: Indices,
+) -> None:  # fmt: skip
+    """The members around each unknown face, by a counting sort; and each one's unknown faces."""
+    for row in range(len(faces)):
+        for i in range(faces.shape[1] * members[row]):
+            is_open = unknown[faces[row, i]]
+            starts[faces[row, i] + 2] += is_open
+            open_count[row] += is_open
+    for face in range(1, len(starts)):
+        starts[face] += starts[face - 1]
+    for row in range(len(faces)):
+        for i in range(faces.shape[1] * members[row]):
+            if unknown[faces[row, i]]:
+                cofaces[starts[faces[row, i] + 1]] = row
+                starts[faces[row, i] + 1] += 1
+
+
+@kernel
 def _peel(
-    faces: Indices, members: Mask, unknown: Mask
-) -> tuple[list[tuple[Indices, Indices]], Indices]:
-    """Rounds of (simplices, the face that each determines), and the faces left as parameters."""
-    open_count = np.zeros(len(faces), dtype=INDEX)
-    # With one unknown face left, the sum of the unknown faces is that face.
-    open_sum = np.zeros(len(faces), dtype=np.int64)
-    is_open = np.empty(faces.shape, dtype=bool)
-    for i, column in enumerate(faces.T):
-        is_open[:, i] = own = np.take(unknown, column) & members
-        open_count += own
-        open_sum += column * own
-    starts = np.zeros(len(faces) + 1, dtype=INDEX)
-    np.cumsum(open_count, out=starts[1:])
-    marks = np.ones(starts[-1], dtype=bool)
-    cofaces = sparse.csr_array((marks, faces[is_open], starts), (len(faces), len(unknown))).tocsc()
-    claimant = np.empty(len(unknown), dtype=np.int64)
-    rounds, parameters = [], []
-    ready = np.flatnonzero(open_count == 1)
-    remaining = int(unknown.sum())
-    while remaining:
-        if len(ready):
-            solved, position = open_sum[ready], np.arange(len(ready))
-            claimant[solved] = position
-            wins = claimant[solved] == position
-            solved = solved[wins]
-            rounds.append((ready[wins], solved))
+    faces: Indices, starts: Indices, cofaces: Indices, unknown: Mask, open_count: Indices,
+    queue: Indices, steps: Indices,
+) -> None:  # fmt: skip
+    """Breadth first. The `queue` holds the simplices that have come down to one unknown face."""
+    head, tail, lowest = 0, 0, 0
+    for row in range(len(faces)):
+        if open_count[row] == 1:
+            queue[tail], tail = row, tail + 1
+    for step in range(len(steps)):
+        while head < tail and open_count[queue[head]] != 1:
+            head += 1
+        if head < tail:
+            row, i = queue[head], 0
+            while not unknown[faces[row, i]]:
+                i += 1
+            face = faces[row, i]
         else:
-            solved = np.array([np.argmax(unknown)])
-            parameters.append(solved[0])
-        unknown[solved] = False
-        remaining -= len(solved)
-        first, last = cofaces.indptr[solved], cofaces.indptr[solved + 1]
-        touched = cofaces.indices[ragged_range(first, last)]
-        np.subtract.at(open_count, touched, INDEX(1))
-        np.subtract.at(open_sum, touched, np.repeat(solved, last - first))
-        ready = touched[open_count[touched] == 1]
-    return rounds, np.array(parameters, dtype=np.int64)
+            while not unknown[lowest]:
+                lowest += 1
+            row, face = -1, lowest
+        steps[step, 0], steps[step, 1], unknown[face] = row, face, False
+        for entry in range(starts[face], starts[face + 1]):
+            open_count[cofaces[entry]] -= 1
+            if open_count[cofaces[entry]] == 1:
+                queue[tail], tail = cofaces[entry], tail + 1
 
 
-def _indicators(
-    edges: Indices, rounds: list[tuple[Indices, Indices]], roots: Indices, size: int
-) -> Sparse:
-    component = np.full(size, -1)
-    component[roots] = np.arange(len(roots))
-    for rows, solved in rounds:
-        component[solved] = component[edges[rows, 0] + edges[rows, 1] - solved]
-    members = np.flatnonzero(component >= 0)
-    return sparse.csr_array(
-        (np.ones(len(members)), (members, component[members])), (size, len(roots))
-    )
+def _indicators(forest: Indices, roots: Indices, size: int) -> Sparse:
+    tree, column = components(size, *forest.T), np.full(size, -1)
+    column[tree[roots]] = np.arange(len(roots))
+    members = np.flatnonzero(column[tree] >= 0)
+    places = members, column[tree[members]]
+    return sparse.csr_array((np.ones(len(members)), places), (size, len(roots)))
 
 
-def _substitute(
-    faces: Indices, rounds: list[tuple[Indices, Indices]], parameters: Indices, size: int
-) -> Sparse:
-    """The cochains (size, parameters) that the rounds make from each unit parameter."""
-    signs = (-1.0) ** np.arange(faces.shape[1])
+def _substituted(faces: Indices, steps: Indices, parameters: Indices, size: int) -> Sparse:
+    """The cochains (size, parameters) that the steps make from each unit parameter."""
     blocks = [sparse.csr_array((size, 0))]
     for part in chunks(len(parameters), size, budget=1 << 24):
         values = np.zeros((size, part.stop - part.start))
         values[parameters[part], np.arange(values.shape[1])] = 1
-        for rows, solved in rounds:
-            around = np.take(faces, rows, axis=0)
-            own_sign = (around == solved[:, None]) @ signs
-            values[solved] = -own_sign[:, None] * np.einsum("j,mjp->mp", signs, values[around])
+        _substitute(faces, steps, values)
         blocks.append(sparse.csr_array(values))
     return sparse.hstack(blocks, format="csr")
+
+
+@kernel
+def _substitute(faces: Indices, steps: Indices, values: Floats) -> None:
+    for step in range(len(steps)):
+        row, solved, own = steps[step, 0], steps[step, 1], 0
+        while faces[row, own] != solved:
+            own += 1
+        for i in range(faces.shape[1]):
+            sign = 1.0 if (i + own) & 1 else -1.0
+            for column in range(values.shape[1] * (i != own)):
+                values[solved, column] += sign * values[faces[row, i], column]
 
 
 def _defects(faces: Indices, unused: Mask, cochains: Sparse) -> Sparse:
@@ -179,6 +202,8 @@ def _defects(faces: Indices, unused: Mask, cochains: Sparse) -> Sparse:
 
 def _solve_constraints(constraints: Sparse) -> tuple[Indices, Indices, Indices]:
     """Independent rows, as many independent columns, and a basis of the null space."""
+    from scipy import linalg
+
     rows = np.flatnonzero(np.diff(constraints.indptr))
     matrix, examples = np.unique(constraints[rows].toarray(), axis=0, return_index=True)
     rank = np.linalg.matrix_rank(matrix)  # safe, as the entries are small integers

@@ -7,7 +7,8 @@ from itertools import combinations
 import numpy as np
 from scipy import sparse
 
-from cutfeec.arrays import INDEX, Indices, Sparse, number_keys, pairs_within
+from cutfeec.arrays import INDEX, Indices, Sparse, pairs_within
+from cutfeec.compiled import kernel
 from cutfeec.errors import InputError
 
 
@@ -65,29 +66,22 @@ class SimplicialComplex:
         self.faces.append(self.cell_to[n - 1][:, ::-1])
 
     def _number_simplices(self, d: int) -> None:
-        boundaries = local_boundaries(self.dimension, d)
-        examples, numbers = number_keys(self._keys(d).ravel())
-        cell, local = np.divmod(examples, len(boundaries))
-        faces = np.empty((len(examples), d + 1), dtype=INDEX)
-        cell *= self.cell_to[d - 1].shape[1]
-        for i in range(d + 1):
-            faces[:, i] = np.take(self.cell_to[d - 1], cell + np.take(boundaries[:, i], local))
-        self.counts.append(len(examples))
-        self.cell_to.append(numbers.reshape(len(self.cell_to[0]), -1))
-        self.faces.append(faces)
-
-    def _keys(self, d: int) -> Indices:
-        """(cells, faces): one integer for each d-simplex."""
-        own = local_faces(self.dimension, d)
+        """A simplex is its leading face and its last vertex, in any dimension."""
+        own, boundaries = local_faces(self.dimension, d), local_boundaries(self.dimension, d)
+        below = np.ascontiguousarray(self.cell_to[d - 1], dtype=INDEX)
+        major, minor = below, np.ascontiguousarray(self.cell_to[0], dtype=INDEX)
+        columns = np.column_stack([boundaries[:, -1], [face[-1] for face in own]])
         if self.gluing is not None:
+            major = minor = np.ascontiguousarray(self.gluing.simplices, dtype=INDEX)
             first = sum(numbers.shape[1] for numbers in self.cell_to[1:])
-            return self.gluing.simplices[:, first : first + len(own)]
-        # A simplex is its leading face and its last vertex, in any dimension.
-        leading = local_boundaries(self.dimension, d)[:, -1]
-        keys = np.take(self.cell_to[d - 1], leading, axis=1).astype(np.int64)
-        keys *= self.counts[0]
-        keys += np.take(self.cell_to[0], [face[-1] for face in own], axis=1)
-        return keys
+            columns[:] = first + np.arange(len(own))[:, None]
+        numbers = np.empty((len(below), len(own)), dtype=INDEX)
+        heads = np.full(int(major.max(initial=0)) + 1, -1, dtype=INDEX)
+        links = np.empty((numbers.size, 2), dtype=INDEX)  # takes memory only as it is filled
+        self.counts.append(_number_pairs(major, minor, columns, heads, links, numbers))
+        self.cell_to.append(numbers)
+        self.faces.append(np.empty((self.counts[d], d + 1), dtype=INDEX))
+        _copy_faces(numbers, below, boundaries, self.faces[d])
 
     def vertices(self, d: int) -> Indices:
         """The ascending vertices (d-simplices, d+1) of every d-simplex."""
@@ -143,6 +137,48 @@ class SimplicialComplex:
     def opposite_corners(self, facets: Indices) -> Indices:
         """(m, 2): in each of the two cells of inner facets, the corner that is not on the facet."""
         return opposite_corners(self.cell_to_facets, self.facet_to_cells[facets])
+
+
+@kernel
+def _number_pairs(
+    major: Indices, minor: Indices, columns: Indices, heads: Indices, links: Indices,
+    numbers: Indices,
+) -> int:  # fmt: skip
+    """Number the distinct (major[cell, columns[i, 0]], minor[cell, columns[i, 1]]) in ascending
+    order, and count them. Each major `heads` a sorted list of `links`: (minor, next link)."""
+    count = 0
+    for cell in range(len(numbers)):
+        for i in range(len(columns)):
+            head, key = major[cell, columns[i, 0]], minor[cell, columns[i, 1]]
+            before, link = -1, heads[head]
+            while link >= 0 and links[link, 0] < key:
+                before, link = link, links[link, 1]
+            if link < 0 or links[link, 0] > key:
+                links[count, 0], links[count, 1], link = key, link, count
+                count += 1
+                if before < 0:
+                    heads[head] = link
+                else:
+                    links[before, 1] = link
+            numbers[cell, i] = link
+    count = 0
+    for head in range(len(heads)):
+        link = heads[head]
+        while link >= 0:
+            links[link, 0], link = count, links[link, 1]
+            count += 1
+    for cell in range(len(numbers)):
+        for i in range(len(columns)):
+            numbers[cell, i] = links[numbers[cell, i], 0]
+    return count
+
+
+@kernel
+def _copy_faces(numbers: Indices, below: Indices, boundaries: Indices, faces: Indices) -> None:
+    for cell in range(len(numbers)):
+        for i in range(len(boundaries)):
+            for j in range(faces.shape[1]):
+                faces[numbers[cell, i], j] = below[cell, boundaries[i, j]]
 
 
 def opposite_corners(cell_to_facets: Indices, pairs: Indices) -> Indices:

@@ -3,13 +3,12 @@
 from functools import cache
 
 import numpy as np
-from scipy import linalg
 
 from cutfeec.arrays import Floats
 from cutfeec.forms.complex import GhostComplex
 from cutfeec.linalg.gmres import gmres
 from cutfeec.linalg.operators import Operator
-from cutfeec.linalg.splitting import Splitting
+from cutfeec.linalg.splitting import Splitting, orthonormal
 from cutfeec.linalg.systems import System, Vector
 from cutfeec.problems.constraints import Constraint
 from cutfeec.problems.equation import Equation
@@ -46,7 +45,7 @@ class Coupled:
         # That halves the largest use of memory. At higher orders it is too coarse.
         self._single = not direct and spaces.dimension > 2 and max(spaces.orders) == 1
         self.iterations: list[int] = []
-        self.harmonic = {k: self._orthonormal(k, self._first_guess(k)) for k in topology.kept}
+        self.harmonic = {k: orthonormal(spaces, k, self._first_guess(k)) for k in topology.kept}
         for name, field in equation.borders().items():
             self._improve_harmonic_forms(name, field)
         self.iterations = []
@@ -111,13 +110,6 @@ class Coupled:
             return np.empty((self.spaces.size(k), 0))
         return self._topology.relative.injection(k) @ self._splitting.harmonic(k)[0][:, kept]
 
-    def _orthonormal(self, k: int, basis: Floats) -> tuple[Floats, Floats]:
-        if not basis.shape[1]:
-            return basis, basis
-        factor = np.linalg.cholesky(basis.T @ self.spaces.mass_times(k, basis))
-        basis = linalg.solve_triangular(factor, basis.T, lower=True).T
-        return basis, self.spaces.mass_times(k, basis)
-
     def _improve_harmonic_forms(self, border: str, field: str) -> None:
         """They are null vectors only up to the discretisation error, so use inverse iteration.
         With no load but on the border, the solution is the next iterate."""
@@ -132,6 +124,6 @@ class Coupled:
             # The border's own unknowns are the eigenvalues, which set the rate of convergence.
             eigenvalues = np.array([unknowns[border] for unknowns in solved])
             rate = np.abs(eigenvalues / system.row_weights[border] ** 2).max()
-            self.harmonic[k] = self._orthonormal(k, forms)
+            self.harmonic[k] = orthonormal(self.spaces, k, forms)
             if change * min(rate, 1) < 1e-8:
                 break

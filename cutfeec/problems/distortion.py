@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-from scipy import linalg
 
 from cutfeec.arrays import Floats, Mask, components
 from cutfeec.forms.complex import GhostComplex
@@ -88,7 +87,9 @@ def spurious_modes(values: Floats, shares: Shares) -> tuple[Mask, Mask]:
             key=np.size,
         )
         if rough.size:
-            flags[group[linalg.qr(rough.T, pivoting=True)[2][: rough.shape[1]]]] = True
+            from scipy.linalg import qr
+
+            flags[group[qr(rough.T, pivoting=True)[2][: rough.shape[1]]]] = True
     flags &= values > 0  # the topology alone fixes the zeros
     return flags, np.isin(family, family[flags]) & ~flags
 

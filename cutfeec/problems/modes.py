@@ -6,7 +6,6 @@ import numpy as np
 
 from cutfeec.arrays import Floats, Indices
 from cutfeec.forms.complex import GhostComplex
-from cutfeec.linalg.eigen import lowest_eigenpairs
 from cutfeec.linalg.lobpcg import lowest_coexact
 from cutfeec.linalg.splitting import Splitting
 from cutfeec.linalg.systems import System
@@ -36,6 +35,8 @@ def lowest_modes(
     spaces: GhostComplex, k: int, system: System, harmonic: Floats, count: int
 ) -> Modes:
     """By Lanczos, for any system."""
+    from cutfeec.linalg.eigen import lowest_eigenpairs  # SciPy's solvers are slow to import
+
     mass, forms = spaces.mass(k), harmonic[:, :count]
     values = np.zeros(forms.shape[1])
     if count > len(values):

@@ -6,35 +6,51 @@ from typing import Any
 
 import numpy as np
 from llvmlite import binding
-from numba import types
-from numba.extending import get_cython_function_address, register_jitable
+from scipy.linalg import cython_blas, cython_lapack
+
+from cutfeec.compiled import Inlined
+
+_name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
+    ("PyCapsule_GetName", ctypes.pythonapi)
+)
+_pointer_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
 
 
-def _address(library: str, name: str) -> int:
-    return get_cython_function_address(f"scipy.linalg.cython_{library}", name)
+def _address(name: str) -> int:
+    capsule = cython_blas.__pyx_capi__.get(name) or cython_lapack.__pyx_capi__[name]
+    return _pointer_in(capsule, _name_of(capsule))
 
 
 def for_kernels(name: str, arguments: int) -> Any:
     """A BLAS routine for compiled code, which passes the bytes of a number, 4 or 8, and then the
     address of every argument."""
-    signature = types.void(*[types.intp] * arguments)
     for precision in "sd":
-        binding.add_symbol(f"cutfeec_{precision}{name}", _address("blas", precision + name))
-    single, double = (types.ExternalFunction(f"cutfeec_{p}{name}", signature) for p in "sd")
+        binding.add_symbol(f"cutfeec_{precision}{name}", _address(precision + name))
 
-    @register_jitable
-    def call(item: int, *addresses: int) -> None:
-        if item == 4:
-            single(*addresses)
-        else:
-            double(*addresses)
+    def for_numba() -> Any:
+        from numba import types
+        from numba.extending import register_jitable
 
-    return call
+        signature = types.void(*[types.intp] * arguments)
+        single, double = (types.ExternalFunction(f"cutfeec_{p}{name}", signature) for p in "sd")
+
+        @register_jitable
+        def call(item: int, *addresses: int) -> None:
+            if item == 4:
+                single(*addresses)
+            else:
+                double(*addresses)
+
+        return call
+
+    return Inlined(name, for_numba)
 
 
-def for_python(library: str, name: str) -> Callable[..., None]:
+def for_python(name: str) -> Callable[..., None]:
     """A routine that takes letters as bytes, numbers, and arrays, of which it sees the start."""
-    routine = ctypes.CFUNCTYPE(None)(_address(library, name))
+    routine = ctypes.CFUNCTYPE(None)(_address(name))
 
     def call(*arguments: Any) -> None:
         routine(*[_REFERENCES[type(argument)](argument) for argument in arguments])

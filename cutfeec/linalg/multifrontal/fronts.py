@@ -16,8 +16,7 @@ from cutfeec.linalg.multifrontal.blas import for_python
 _GROWTH = 1e3  # a pivot that would put larger entries in the factor waits for the parent front
 _STRIP = 192
 
-_potrf = for_python("lapack", "dpotrf")
-_trsm, _syrk, _gemm = (for_python("blas", name) for name in ("dtrsm", "dsyrk", "dgemm"))
+_potrf, _trsm, _syrk, _gemm = map(for_python, ("dpotrf", "dtrsm", "dsyrk", "dgemm"))
 
 
 @dataclass(frozen=True, eq=False)

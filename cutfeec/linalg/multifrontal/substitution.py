@@ -92,13 +92,14 @@ def _substitute(
     numbers: Floats, forward: bool,
 ) -> None:  # fmt: skip
     """work = L^-1 work if `forward`, else L'^-1 work. BLAS takes every argument by address."""
-    lower, plain, turned, right = range(letters.ctypes.data, letters.ctypes.data + 4)
-    item = dense.itemsize
-    one, minus = np.intp(numbers.ctypes.data), np.intp(numbers.ctypes.data + item)
-    pivots, size, rest, width = range(sizes.ctypes.data, sizes.ctypes.data + 16, 4)
+    lower, pivots = np.intp(letters.ctypes.data), np.intp(sizes.ctypes.data)
+    plain, turned, right = lower + 1, lower + 2, lower + 3
+    size, rest, width, item = pivots + 4, pivots + 8, pivots + 12, dense.itemsize
+    one, minus = np.intp(numbers.ctypes.data), np.intp(numbers.ctypes.data) + item
     start, columns = 0 if forward else len(rows), work.shape[1]
     for step in range(len(table)):
-        count, length, panel = table[step if forward else len(table) - 1 - step]
+        front = step if forward else len(table) - 1 - step
+        count, length, panel = table[front, 0], table[front, 1], table[front, 2]
         start -= 0 if forward else length
         own = rows[start : start + length]
         start += length if forward else 0
@@ -117,38 +118,14 @@ def _substitute(
         elif forward:
             _trsm(item, right, lower, turned, plain, width, pivots, one, panel, size, head, width)
             _gemm(
-                item,
-                plain,
-                turned,
-                width,
-                rest,
-                pivots,
-                minus,
-                head,
-                width,
-                side,
-                size,
-                one,
-                tail,
-                width,
-            )
+                item, plain, turned, width, rest, pivots,
+                minus, head, width, side, size, one, tail, width,
+            )  # fmt: skip
         else:
             _gemm(
-                item,
-                plain,
-                plain,
-                width,
-                pivots,
-                rest,
-                minus,
-                tail,
-                width,
-                side,
-                size,
-                one,
-                head,
-                width,
-            )
+                item, plain, plain, width, pivots, rest,
+                minus, tail, width, side, size, one, head, width,
+            )  # fmt: skip
             _trsm(item, right, lower, plain, plain, width, pivots, one, panel, size, head, width)
         for i in range(length if forward else count):
             for j in range(columns):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cutfeec.arrays import Indices, Sparse
-from cutfeec.compiled import allocating_kernel
+from cutfeec.compiled import kernel
 from cutfeec.linalg.multifrontal.ordering import dissected_graph
 
 _BRANCHES = 16  # about so many subtrees are independent tasks, whatever the number of threads
@@ -59,10 +59,13 @@ class FrontTree:
 def front_tree(matrix: Sparse, groups: Indices | None) -> FrontTree:
     graph, node = dissected_graph(matrix, groups)
     edges = graph.indptr.astype(np.int64), graph.indices.astype(np.int64)
-    weights, parent = np.bincount(node), _elimination_tree(*edges, np.full(graph.shape[0], -1))
-    visit = _postorder(parent, _subtree_sums(parent, np.ones_like(parent)))
-    passed_on = _subtree_sums(parent, _count_steps(*edges, parent, visit, weights)) - weights
-    top = _amalgamated(parent, visit, weights.copy(), passed_on)
+    weights, count = np.bincount(node), graph.shape[0]
+    parent, visit, steps, top = np.full(count, -1), *np.zeros((2, count), int), np.arange(count)
+    _elimination_tree(*edges, parent, parent.copy())
+    _postorder(parent, _subtree_sums(parent, np.ones_like(parent)), visit, parent.copy())
+    _count_steps(*edges, parent, visit, weights, steps, np.full(count, -1), np.arange(count))
+    passed_on = _subtree_sums(parent, steps) - weights
+    _amalgamate(parent, visit, weights.copy(), passed_on, top, np.zeros_like(top))
     tops = visit[top[visit] == visit]
     front = np.empty_like(top)
     front[tops] = np.arange(len(tops))
@@ -73,15 +76,17 @@ def front_tree(matrix: Sparse, groups: Indices | None) -> FrontTree:
     border_starts = np.r_[0, np.cumsum(passed_on[tops])]
     borders = np.empty(border_starts[-1], dtype=np.int64)
     first = np.r_[0, np.cumsum(weights[nodes])]
-    _fill_borders(*edges, nodes, front, front_parent, first, border_starts[:-1].copy(), borders)
+    ends, seen_by = border_starts[:-1].copy(), np.full(len(tops), -1)
+    _fill_borders(*edges, nodes, front, front_parent, first, ends, borders, seen_by)
     starts = np.r_[0, np.cumsum(np.bincount(front[node]))]
     return FrontTree(order, front_parent, starts, border_starts, borders)
 
 
-@allocating_kernel
-def _elimination_tree(starts: Indices, neighbours: Indices, parent: Indices) -> Indices:
-    """Liu's algorithm. `parent` comes filled with -1."""
-    ancestor = parent.copy()
+@kernel
+def _elimination_tree(
+    starts: Indices, neighbours: Indices, parent: Indices, ancestor: Indices
+) -> None:
+    """Liu's algorithm. `parent` and `ancestor` come filled with -1."""
     for node in range(len(parent)):
         for other in neighbours[starts[node] : starts[node + 1]]:
             while 0 <= other < node:
@@ -89,22 +94,25 @@ def _elimination_tree(starts: Indices, neighbours: Indices, parent: Indices) -> 
                 if above < 0:
                     parent[other] = node
                 other = above
-    return parent
 
 
-@allocating_kernel
 def _subtree_sums(parent: Indices, values: Indices) -> Indices:
     sums = values.copy()
-    for node in range(len(parent)):
-        if parent[node] >= 0:
-            sums[parent[node]] += sums[node]
+    _add_to_parents(parent, sums)
     return sums
 
 
-@allocating_kernel
-def _postorder(parent: Indices, sizes: Indices) -> Indices:
-    """The nodes, with each subtree in one run that its root ends."""
-    visit, free_end, roots_end = parent.copy(), parent.copy(), len(parent)
+@kernel
+def _add_to_parents(parent: Indices, sums: Indices) -> None:
+    for node in range(len(parent)):
+        if parent[node] >= 0:
+            sums[parent[node]] += sums[node]
+
+
+@kernel
+def _postorder(parent: Indices, sizes: Indices, visit: Indices, free_end: Indices) -> None:
+    """`visit` gets the nodes, with each subtree in one run that its root ends."""
+    roots_end = len(parent)
     for node in range(len(parent) - 1, -1, -1):
         if parent[node] < 0:
             end, roots_end = roots_end, roots_end - sizes[node]
@@ -112,17 +120,14 @@ def _postorder(parent: Indices, sizes: Indices) -> Indices:
             end = free_end[parent[node]]
             free_end[parent[node]] -= sizes[node]
         visit[end - 1], free_end[node] = node, end - 1
-    return visit
 
 
-@allocating_kernel
+@kernel
 def _count_steps(
-    starts: Indices, neighbours: Indices, parent: Indices, visit: Indices, weights: Indices
-) -> Indices:
-    """Numbers whose subtree sums are the factor's column counts (Gilbert, Ng and Peyton)."""
-    steps, previous, ancestor = weights.copy(), parent.copy(), parent.copy()
-    for node in range(len(parent)):
-        steps[node], previous[node], ancestor[node] = 0, -1, node
+    starts: Indices, neighbours: Indices, parent: Indices, visit: Indices, weights: Indices,
+    steps: Indices, previous: Indices, ancestor: Indices,
+) -> None:  # fmt: skip
+    """`steps` whose subtree sums are the factor's column counts (Gilbert, Ng and Peyton)."""
     for node in visit:
         if previous[node] < 0:
             steps[node] += weights[node]
@@ -139,15 +144,14 @@ def _count_steps(
         if parent[node] >= 0:
             steps[parent[node]] -= weights[node]
             ancestor[node] = parent[node]
-    return steps
 
 
-@allocating_kernel
-def _amalgamated(parent: Indices, visit: Indices, pivots: Indices, passed_on: Indices) -> Indices:
-    """The top node of each node's front. A child joins its parent if that stores few zeros."""
-    top, zeros = parent.copy(), pivots.copy()
-    for node in visit:
-        top[node], zeros[node] = node, 0
+@kernel
+def _amalgamate(
+    parent: Indices, visit: Indices, pivots: Indices, passed_on: Indices, top: Indices,
+    zeros: Indices,
+) -> None:  # fmt: skip
+    """The `top` node of each node's front. A child joins its parent if that stores few zeros."""
     for node in visit:
         above = parent[node]
         if above >= 0:
@@ -159,18 +163,14 @@ def _amalgamated(parent: Indices, visit: Indices, pivots: Indices, passed_on: In
                 top[node], pivots[above], zeros[above] = above, width, wasted
     for node in range(len(parent) - 1, -1, -1):
         top[node] = top[top[node]]
-    return top
 
 
-@allocating_kernel
+@kernel
 def _fill_borders(
     starts: Indices, neighbours: Indices, nodes: Indices, front: Indices, parent: Indices,
-    first: Indices, ends: Indices, borders: Indices,
+    first: Indices, ends: Indices, borders: Indices, seen_by: Indices,
 ) -> None:  # fmt: skip
     """A node borders every front on the paths from its earlier neighbours up to its own."""
-    seen_by = parent.copy()
-    for own in range(len(parent)):
-        seen_by[own] = -1
     for place, node in enumerate(nodes):
         for other in neighbours[starts[node] : starts[node + 1]]:
             below = front[other]
