@@ -1,6 +1,7 @@
 """Array types, and the index manipulations that stand in for loops over cells."""
 
 from collections.abc import Iterator
+from math import prod
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -24,10 +25,25 @@ def chunks(count: int, entries_each: int = 1, budget: int = CHUNK_ENTRIES) -> It
         yield slice(start, min(start + step, count))
 
 
-def add_rows(target: Floats, sorted_rows: Indices, values: Floats) -> None:
-    """target[row] += value, where rows ascend and may repeat."""
-    starts = np.flatnonzero(np.diff(sorted_rows, prepend=-1))
-    target[sorted_rows[starts]] += np.add.reduceat(values, starts, axis=0)
+def tasks(count: int, entries_each: int = 1) -> Iterator[slice]:
+    """`chunks` for threads to share. Small ones suit the cache, and large ones need the GIL less
+    often. They do not depend on the number of threads, so neither does a sum over them."""
+    return chunks(count, entries_each, min(max(count * entries_each // 16, 1 << 15), 1 << 17))
+
+
+def add_rows(target: Floats, rows: Indices, values: Floats) -> None:
+    """target[row] += value, where rows may repeat."""
+    assert target.flags.c_contiguous
+    flat = target.reshape(len(target), prod(target.shape[1:]))
+    added = np.ascontiguousarray(values, dtype=float).reshape(len(rows), flat.shape[1])
+    _add_rows(flat, np.ascontiguousarray(rows, dtype=np.intp), added)
+
+
+@kernel
+def _add_rows(target: Floats, rows: Indices, values: Floats) -> None:
+    for i in range(len(rows)):
+        for j in range(target.shape[1]):
+            target[rows[i], j] += values[i, j]
 
 
 def distinct(numbers: Indices, bound: int) -> Indices:

@@ -1,5 +1,6 @@
 """What the command and the workflow's jobs share as processes: progress and exit status."""
 
+import ctypes
 import gc
 import logging
 import sys
@@ -8,6 +9,8 @@ from collections.abc import Callable
 from typing import NoReturn
 
 from cutfeec.errors import InputError, SolveError
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 def show_progress(after_seconds: float) -> None:
@@ -41,9 +44,17 @@ def exit_status(work: Callable[[], object]) -> int:
     return 0
 
 
+def _keep_freed_memory() -> None:
+    """glibc returns work arrays to the system, and every batch then waits for fresh pages."""
+    if sys.platform == "linux" and (tune := getattr(ctypes.CDLL(None), "mallopt", None)):
+        tune(_M_MMAP_THRESHOLD, 32 << 20)
+        tune(_M_TRIM_THRESHOLD, 512 << 20)
+
+
 def run_process(entry: Callable[[], int]) -> NoReturn:
     """Run as a whole process, with the garbage collector calmed: it slows the imports most."""
     gc.set_threshold(200_000)
+    _keep_freed_memory()
     status = entry()
     gc.freeze()
     sys.exit(status)

@@ -83,12 +83,23 @@ def in_parallel(function: Callable[[Item], Result], items: Sequence[Item]) -> li
 
 
 def in_background(work: Callable[[], Result]) -> Callable[[], Result]:
-    """Start the work, on another thread if there is one. Call what this returns for its result."""
-    threads = _usable_threads()
-    if threads > 1:
-        return _pool(threads, os.getpid()).submit(work).result
-    result = work()
-    return lambda: result
+    """Call what this returns for the result. With threads, the work starts now, on one of its own.
+
+    It shares the pool with the caller, so that whichever lasts longer gets every core.
+    """
+    if _usable_threads() == 1:
+        return cache(work)
+    future: Future[Result] = Future()
+
+    def run() -> None:
+        _inside.bar = True  # the caller may show one
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future.result
 
 
 @contextmanager

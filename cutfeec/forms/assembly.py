@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from itertools import accumulate
 
 import numpy as np
 from numpy import uintp
@@ -10,7 +11,7 @@ from scipy import sparse
 from cutfeec.arrays import INDEX, Floats, Indices, Sparse, chunks
 from cutfeec.compiled import kernel
 from cutfeec.errors import InputError
-from cutfeec.runtime import in_parallel, parallel_map
+from cutfeec.runtime import in_parallel, thread_count
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,14 +43,21 @@ def assemble(groups: list[LocalMatrices], size: int) -> Sparse:
         return sparse.csr_array((size, size))
     terms = in_parallel(partial(_by_dof, size=size), groups)
     entries = sum(group.dofs.size * group.dofs.shape[1] for group in groups)
-    bands = chunks(size, entries // size + 1, budget=max(1 << 19, size))
+    bands = list(chunks(size, entries // size + 1, budget=max(1 << 19, size)))
     # Room for unmerged entries costs nothing until it is written to.
     columns, values, end = np.empty(entries, dtype=INDEX), np.empty(entries), 0
     lengths = [np.zeros(1, dtype=INDEX)]
-    for own_lengths, own_columns, own_values in parallel_map(partial(_band, terms, size), bands):
-        start, end = end, end + len(own_values)
-        columns[start:end], values[start:end] = own_columns, own_values
-        lengths.append(own_lengths)
+
+    def store(band: tuple[int, tuple[Indices, Indices, Floats]]) -> None:
+        start, (_, own_columns, own_values) = band
+        place = slice(start, start + len(own_values))
+        columns[place], values[place] = own_columns, own_values
+
+    for some in chunks(len(bands), budget=1 if thread_count() == 1 else 4 * thread_count()):
+        done = in_parallel(partial(_band, terms, size), bands[some])
+        *offsets, end = accumulate((len(own) for *_, own in done), initial=end)
+        in_parallel(store, list(zip(offsets, done, strict=True)))
+        lengths += [own for own, *_ in done]
     columns.resize(end, refcheck=False)
     values.resize(end, refcheck=False)
     starts = np.cumsum(np.concatenate(lengths), dtype=INDEX if end < 2**31 else np.int64)

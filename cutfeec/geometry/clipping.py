@@ -14,6 +14,7 @@ from itertools import combinations
 import numpy as np
 
 from cutfeec.arrays import Floats, Indices, Mask
+from cutfeec.compiled import kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,17 +31,23 @@ class Clipped:
 
     def positions(self, corners: Floats, crossings: Floats) -> Floats:
         """(m, corners, D), from the sources' corners (sources, V, D)."""
-        _, count, width = corners.shape
-        i, j = self.nodes[..., 0] + count * self.source[:, None], self.nodes[..., 1]
-        t = np.take(crossings, i * count + j)[..., None]
-        flat = corners.reshape(-1, width)
-        start, end = (
-            np.take(flat, i, axis=0),
-            np.take(flat, j + count * self.source[:, None], axis=0),
-        )
-        start *= 1 - t
-        end *= t
-        return np.add(start, end, out=start)
+        result = np.empty((*self.nodes.shape[:2], corners.shape[2]))
+        arrays = [np.ascontiguousarray(a) for a in (self.source, self.nodes, corners, crossings)]
+        _place(*arrays, result)
+        return result
+
+
+@kernel
+def _place(
+    source: Indices, nodes: Indices, corners: Floats, crossings: Floats, result: Floats
+) -> None:
+    for row in range(len(source)):
+        for corner in range(nodes.shape[1]):
+            own, i, j = source[row], nodes[row, corner, 0], nodes[row, corner, 1]
+            t = crossings[own, i, j]
+            for axis in range(corners.shape[2]):
+                start, end = corners[own, i, axis], corners[own, j, axis]
+                result[row, corner, axis] = start * (1 - t) + end * t
 
 
 def linear_crossings(values: Floats) -> Floats:

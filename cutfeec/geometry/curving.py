@@ -10,13 +10,13 @@ from functools import partial
 
 import numpy as np
 
-from cutfeec.arrays import Floats, Indices, Mask, chunks, cofactor_vectors
+from cutfeec.arrays import Floats, Indices, Mask, chunks, cofactor_vectors, tasks
 from cutfeec.geometry import bulges
 from cutfeec.geometry.clipping import Clipped, interface
 from cutfeec.geometry.roots import unit_roots
 from cutfeec.geometry.rules import lattice, simplex_rule
 from cutfeec.mesh.simplices import PointFunction, diameters
-from cutfeec.runtime import parallel_map
+from cutfeec.runtime import in_parallel, parallel_map
 
 ROUND_OFF = 1e-12  # relative to the size of a cell
 
@@ -36,6 +36,10 @@ class Bent:
     def points(self, xi: Floats, order: int) -> Floats:
         """(m, Q, n) at barycentric points (n, Q) of the patches."""
         return xi.T @ self.corners + bulges.bulge_modes(xi, order).T @ self.bulge
+
+    def part(self, rows: slice) -> "Bent":
+        """A view of some patches."""
+        return Bent(self.corners[rows], self.bulge[rows], self.size[rows], self.slope[rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,20 +65,25 @@ def fit_patches(
 
     `straight` (patches, edges) marks the patch edges that must not bend.
     """
-    n = corners.shape[-1]
-    layout = interface(values < 0)
+    n, layout = corners.shape[-1], interface(values < 0)
     crossings = _true_crossings(level_set, corners, values)
     ends = layout.positions(corners, crossings)
-    size = diameters(corners)[layout.source]
-    bulge = np.zeros((len(ends), bulges.mode_count(n, order), n))
-    fit = Fit(ends, bulge, size, gradient(level_set, ends.mean(axis=1), size), layout, crossings)
-    for edge, (a, b) in enumerate(bulges.patch_edges(n)):
-        planes = _facet_normals(layout, corners, a, b)
-        modes = _bend_edge(level_set, ends[:, [a, b]], planes, order)
-        if straight is not None:
-            modes[straight[:, edge]] = 0
-        bulge[:, edge * (order - 1) : (edge + 1) * (order - 1)] = modes
-    bend_interiors(level_set, fit, order)
+    bulge, size = np.zeros((len(ends), bulges.mode_count(n, order), n)), np.empty(len(ends))
+    fit = Fit(ends, bulge, size, np.empty((len(ends), n)), layout, crossings)
+
+    def bend(part: slice) -> None:
+        own, sources = fit.part(part), np.take(corners, layout.source[part], axis=0)
+        own.size[:] = diameters(sources)
+        own.slope[:] = gradient(level_set, own.corners.mean(axis=1), own.size)
+        for edge, (a, b) in enumerate(bulges.patch_edges(n)):
+            planes = _facet_normals(layout.nodes[part], sources, a, b)
+            modes = _bend_edge(level_set, own.corners[:, [a, b]], planes, order)
+            if straight is not None:
+                modes[straight[part, edge]] = 0
+            own.bulge[:, edge * (order - 1) : (edge + 1) * (order - 1)] = modes
+        bend_interiors(level_set, own, order)
+
+    in_parallel(bend, list(tasks(len(ends), 8)))
     if straight is not None:
         bulge[straight.any(axis=1), len(bulges.patch_edges(n)) * (order - 1) :] = 0
     return fit
@@ -125,13 +134,13 @@ def gradient(level_set: PointFunction, points: Floats, size: Floats) -> Floats:
     return np.nan_to_num((ahead - behind) / (2 * step), posinf=0, neginf=0)
 
 
-def _facet_normals(layout: Clipped, corners: Floats, a: int, b: int) -> Floats:
+def _facet_normals(nodes: Indices, corners: Floats, a: int, b: int) -> Floats:
     """The unit normal (m, n) of the facet that holds patch edge (a, b); zero if none does."""
     if corners.shape[-1] < 3:
-        return np.zeros((len(layout.source), corners.shape[-1]))
-    first, second = layout.nodes[:, a], layout.nodes[:, b]
+        return np.zeros((len(nodes), corners.shape[-1]))
+    first, second, rows = nodes[:, a], nodes[:, b], np.arange(len(nodes))
     third = np.where(first[:, 0] == second[:, 0], second[:, 1], second[:, 0])
-    origin, p, q = (corners[layout.source, v] for v in (first[:, 0], first[:, 1], third))
+    origin, p, q = (corners[rows, v] for v in (first[:, 0], first[:, 1], third))
     return _unit(np.cross(p - origin, q - origin)) * (first == second).any(axis=1)[:, None]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from cutfeec.arrays import Floats, Indices, Mask, cofactor_vectors, distinct
 from cutfeec.geometry.trees import Tree
 from cutfeec.mesh.background import Background
-from cutfeec.mesh.cohomology import Cohomology
+from cutfeec.mesh.cohomology import Cohomology, cohomology_of
 from cutfeec.mesh.complex import SimplicialComplex
 from cutfeec.mesh.simplices import Mesh
 
@@ -142,9 +142,9 @@ class CutDomain:
             outer = rows_of(outer, self.materials.across == OUTER)
         return joined_patches([outer, self.rim]) if len(self.rim.owner) else outer
 
-    @cached_property
+    @property
     def cohomology(self) -> Cohomology:
-        return Cohomology(self.complex)
+        return cohomology_of(self.complex)
 
     @cached_property
     def betti(self) -> list[int]:
@@ -160,7 +160,7 @@ class CutDomain:
         """(n, 2): the box around the corners of the boundary's patches."""
         patches = self.boundary
         corners = patches.corners @ self.mesh.points[self.mesh.sorted_cells[patches.owner]]
-        return np.column_stack([corners.min(axis=(0, 1)), corners.max(axis=(0, 1))])
+        return np.array([[axis.min(), axis.max()] for axis in corners.T])
 
     @cached_property
     def diameter(self) -> float:

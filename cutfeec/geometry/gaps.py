@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from cutfeec.arrays import Floats, Indices, Mask, add_rows, pairs_within
+from cutfeec.arrays import Floats, Indices, Mask, add_rows, distinct, pairs_within
 from cutfeec.geometry.domain import CutDomain, Owned, rows_of, vector_areas
 from cutfeec.geometry.partition import Partition
 from cutfeec.mesh.cohomology import Cohomology
@@ -162,7 +162,7 @@ def _irregular_vertices(partition: Partition, areas: Floats) -> Mask:
     for vertices in corners:
         turned = ((mean[:, vertices] * directions).sum(axis=0) < 0.5) & directions.any(axis=0)
         irregular[vertices[turned | (face[vertices] != patches.face)]] = True
-    layer = mesh.cells[np.unique(partition.pieces.owner)]
+    layer = mesh.cells[distinct(partition.pieces.owner, len(mesh.cells))]
     irregular[layer[1:][(layer[1:] == layer[:-1]).all(axis=1)]] = True
     return irregular
 

@@ -15,7 +15,7 @@ from cutfeec.geometry.resolving import Resolver
 from cutfeec.geometry.subcells import Subcells
 from cutfeec.geometry.trees import LEVEL_SET_KEY
 from cutfeec.mesh.box import BoxMesh
-from cutfeec.mesh.cohomology import Cohomology
+from cutfeec.mesh.cohomology import Cohomology, cohomology_of
 from cutfeec.mesh.complex import SimplicialComplex
 from cutfeec.mesh.simplices import Mesh, PointFunction
 from cutfeec.runtime import in_background
@@ -100,8 +100,7 @@ def _divide_flat(mesh: Mesh, values: Floats) -> _Division:
         mesh, vertices = mesh.restricted(active)
         values = values[vertices]
     complex_ = SimplicialComplex(mesh.sorted_cells, len(mesh.points))
-    # The domain retracts onto the subcomplex of the negative vertices.
-    betti = in_background(Cohomology(complex_, values < 0).betti)
+    betti = _physical_betti(complex_, values < 0, complex_)
     subcells = Subcells.undivided(
         mesh, values, np.flatnonzero((values >= 0)[mesh.cells.T].any(axis=0))
     )
@@ -112,6 +111,21 @@ def _divide_flat(mesh: Mesh, values: Floats) -> _Division:
     outward = np.zeros((len(layout.source), mesh.dimension))  # flat patches cannot fold
     joints = _open_facets(complex_, values < 0, subcells.parent)
     return _Division(mesh, complex_, joints, subcells, crossings, layout, bulge, outward, betti, [])
+
+
+def _physical_betti(
+    subdivided: SimplicialComplex, negative: Mask, active: SimplicialComplex
+) -> Callable[[], list[int]]:
+    """The domain retracts onto the subcomplex of the negative vertices.
+
+    The active mesh's numbers are wanted next, so they too are found while the cells are clipped.
+    """
+
+    def betti() -> list[int]:
+        cohomology_of(active).betti()
+        return Cohomology(subdivided, negative).betti()
+
+    return in_background(betti)
 
 
 def _open_facets(complex_: SimplicialComplex, negative: Mask, cells: Indices) -> Indices:
@@ -129,7 +143,6 @@ def _divide_curved(level_set: PointFunction, mesh: Mesh, values: Floats, order: 
     inside: Mask = negative.any(axis=1)
     partition.require_nonempty(bool(inside.any()))
     fine = SimplicialComplex(subcells.cells[inside], len(subcells.points))
-    betti = in_background(Cohomology(fine, subcells.values < 0).betti)
     neighbours = _open_facets(fine, subcells.values < 0, np.arange(inside.sum()))
     region, origin, joints = partition.regions(subcells.parent[inside], neighbours)
     divided = np.zeros(len(mesh.cells), dtype=bool)
@@ -146,16 +159,17 @@ def _divide_curved(level_set: PointFunction, mesh: Mesh, values: Floats, order: 
         source[patches], fit.layout.nodes[patches], fit.layout.factor[patches]
     )
     active = mesh.restricted(origin)[0]
+    complex_ = SimplicialComplex(active.sorted_cells, len(active.points))
     return _Division(
         mesh=active,
-        complex=SimplicialComplex(active.sorted_cells, len(active.points)),
+        complex=complex_,
         joints=joints[divided[origin[joints]].any(axis=1)],
         subcells=replace(subcells.subset(keep), parent=region[rows]),
         crossings=crossings[keep],
         layout=layout,
         bulge=fit.bulge[patches],
         outward=fit.slope[patches],
-        physical_betti=betti,
+        physical_betti=_physical_betti(fine, subcells.values < 0, complex_),
         warnings=partition.fallback_warnings(mesh, resolved.unresolved),
     )
 

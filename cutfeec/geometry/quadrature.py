@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from cutfeec.arrays import Floats, Indices, chunks, cofactor_vectors, determinants
+from cutfeec.arrays import Floats, Indices, cofactor_vectors, determinants, tasks
 from cutfeec.geometry import bulges
 from cutfeec.geometry.domain import CutDomain, Patches, Pieces
 from cutfeec.geometry.filling import exact_pieces
@@ -18,7 +18,6 @@ from cutfeec.mesh.simplices import Mesh, PointFunction
 from cutfeec.runtime import parallel_map
 
 Result = TypeVar("Result")
-BATCH_POINTS = 1 << 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +57,7 @@ def volume_batches(
     (default: `degree`), and beyond it the rule is merely accurate.
     """
     rule = simplex_rule(domain.dimension, degree)
-    for part in chunks(len(domain.whole_cells), len(rule[1]), BATCH_POINTS):
+    for part in tasks(len(domain.whole_cells), len(rule[1])):
         yield partial(_whole_batch, domain.mesh, domain.whole_cells[part], rule)
     yield from divided_batches(domain, degree, exact_degree, data)
 
@@ -80,7 +79,7 @@ def divided_batches(
 
 def _piece_batches(mesh: Mesh, pieces: Pieces, degree: int) -> Batches:
     rule = simplex_rule(mesh.dimension, degree)
-    for part in chunks(len(pieces.owner), len(rule[1]), BATCH_POINTS):
+    for part in tasks(len(pieces.owner), len(rule[1])):
         yield partial(_piece_batch, mesh, pieces, part, rule)
 
 
@@ -88,7 +87,7 @@ def _fitted_batches(domain: CutDomain, degree: int, data: Sequence[PointFunction
     """Fitted rules have points outside the domain, so not where the data are singular there."""
     mesh, cells, rule = domain.mesh, domain.divided_cells, fitted_rule(domain, degree)
     rough = np.zeros(len(cells), dtype=bool)
-    for part in chunks(len(cells), rule.points.shape[1], BATCH_POINTS):
+    for part in tasks(len(cells), rule.points.shape[1]):
         points = _spread(_vertices(mesh, cells[part]), rule.points)
         for function in data:
             rough[part] |= rule.is_rough(function(points))
@@ -110,7 +109,7 @@ def sliver_batches(mesh: Mesh, patches: Patches, order: int, degree: int, exact:
         across = simplex_rule(1, max(exact, degree // 2) + n - 1)
         shapes = _patch_shapes(along[0], across[0][1], order)
         weights = np.outer(across[1], along[1]).ravel() / factorial(n - 1)
-        for part in chunks(len(bent), len(weights), BATCH_POINTS):
+        for part in tasks(len(bent), len(weights)):
             yield partial(_sliver_batch, mesh, patches, bent[part], shapes, weights)
 
 
@@ -120,12 +119,13 @@ def boundary_batches(domain: CutDomain, degree: int, patches: Patches | None = N
     patches = domain.boundary if patches is None else patches
     rule = simplex_rule(n - 1, degree * order + (n - 1) * (order - 1))
     shapes, weights = _patch_shapes(rule[0], np.ones(1), order), rule[1] / factorial(n - 1)
-    for part in chunks(len(patches.owner), len(rule[1]), BATCH_POINTS):
+    for part in tasks(len(patches.owner), len(rule[1])):
         yield partial(_boundary_batch, domain.mesh, patches, part, shapes, weights)
 
 
 def boundary_measure(domain: CutDomain, patches: Patches | None = None) -> float:
-    return float(sum(make().weights.sum() for make in boundary_batches(domain, 2, patches)))
+    batches = boundary_batches(domain, 2, patches)
+    return float(sum(map_batches(lambda batch: batch.weights.sum(), batches)))
 
 
 def _vertices(mesh: Mesh, cells: Indices) -> Floats:

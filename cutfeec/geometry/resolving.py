@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cutfeec.arrays import Floats, Indices, Mask, chunks
+from cutfeec.arrays import Floats, Indices, Mask, tasks
 from cutfeec.geometry import bulges
 from cutfeec.geometry.curving import ROUND_OFF, Fit, evaluate, fit_patches, misfit
 from cutfeec.geometry.rules import lattice
 from cutfeec.geometry.subcells import Subcells
 from cutfeec.mesh.complex import local_faces
 from cutfeec.mesh.simplices import Mesh, PointFunction, diameters
+from cutfeec.runtime import in_parallel
 
 ROUNDS_PER_DIMENSION = 3  # bisections enough to shrink a subcell about eightfold
 SAMPLE_DEGREE = 4
@@ -93,13 +94,16 @@ class Resolver:
         support = (samples > 0).astype(float)
         has_edge = support[np.array(local_faces(n, 1))].all(axis=1).astype(float)
         suspect = np.zeros((len(subcells.cells), len(has_edge)), dtype=bool)
-        for part in chunks(len(suspect), samples.shape[1] * 16):
+
+        def examine(part: slice) -> None:
             cells, limit = subcells.cells[part], depth[subcells.parent[part], None]
             values = evaluate(self.level_set, samples.T @ subcells.points[cells])
             negatives = (subcells.values[cells] < 0) @ support
             hidden = (negatives == 0) & (values < -limit)
             hidden |= (negatives == support.sum(axis=0)) & (values > limit)
             suspect[part] = hidden @ has_edge.T > 0
+
+        in_parallel(examine, list(tasks(len(suspect), samples.shape[1])))
         return suspect
 
     def _fit(self, subcells: Subcells, straight: Mask | None) -> tuple[Indices, Fit]:
@@ -109,11 +113,16 @@ class Resolver:
         return crossed, fit_patches(self.level_set, corners, values[crossed], self.order, straight)
 
     def _failed(self, parents: Indices, fit: Fit, tolerance: Floats) -> Mask:
-        owner = parents[fit.layout.source]
-        points = fit.points(lattice(self.mesh.dimension - 1, self.order + 1), self.order)
-        overshoot = -self.mesh.barycentric(owner, points).min(axis=(1, 2))
-        too_far = misfit(self.level_set, fit, self.order) > tolerance[owner]
-        return too_far | (overshoot > WORST_OVERSHOOT)
+        xi = lattice(self.mesh.dimension - 1, self.order + 1)
+
+        def failed(part: slice) -> Mask:
+            own, owner = fit.part(part), parents[fit.layout.source[part]]
+            overshoot = -self.mesh.barycentric(owner, own.points(xi, self.order)).min(axis=(1, 2))
+            too_far = misfit(self.level_set, own, self.order) > tolerance[owner]
+            return too_far | (overshoot > WORST_OVERSHOOT)
+
+        parts = list(tasks(len(fit.size), xi.shape[1]))
+        return np.concatenate([np.zeros(0, dtype=bool), *in_parallel(failed, parts)])
 
     def _finish(self, subcells: Subcells) -> Resolved:
         crossed, fit = self._fit(subcells, None)

@@ -7,6 +7,7 @@ recovers it one degree further down the complex.
 """
 
 from functools import partial
+from threading import Lock
 
 import numpy as np
 from scipy import sparse
@@ -26,7 +27,6 @@ from cutfeec.linalg.smoothers import (
 )
 from cutfeec.linalg.stiffness import StiffnessSolver
 from cutfeec.mesh.simplices import diameters
-from cutfeec.runtime import in_background
 
 _STRETCHED = 4
 _SINGLE_PRECISION_ORDER = 3  # up to here, such factors of the layer cost no step
@@ -36,11 +36,12 @@ class Multigrid:
     def __init__(self, complex_: GhostComplex) -> None:
         self.complex = complex_
         self._hierarchies: dict[object, Preconditioner] = {}
+        self._building = Lock()
 
     def solver(self, k: int, stiffness: Sparse) -> StiffnessSolver:
         """For the stiffness matrix on the leading k-forms."""
         return StiffnessSolver(
-            stiffness, self._cycle(k, stiffness), partial(self._exact, k, stiffness)
+            stiffness, partial(self._cycle, k, stiffness), partial(self._exact, k, stiffness)
         )
 
     def _cycle(self, k: int, stiffness: Sparse) -> Preconditioner:
@@ -55,17 +56,18 @@ class Multigrid:
         return symmetric_gauss_seidel(stiffness, correction)
 
     def _nodal(self, k: int) -> Preconditioner:
-        if (key := self.complex.nodal_key(k)) not in self._hierarchies:
-            points = self.complex.domain.mesh.points
-            self._hierarchies[key] = nodal_multigrid(self.complex.nodal_operator(k), points)
+        key, points = self.complex.nodal_key(k), self.complex.domain.mesh.points
+        with self._building:  # two degrees can be set up at once
+            if key not in self._hierarchies:
+                self._hierarchies[key] = nodal_multigrid(self.complex.nodal_operator(k), points)
         return self._hierarchies[key]
 
     def _whitney(self, k: int, stiffness: Sparse) -> Preconditioner:
         if k == 0:
             return self._nodal(0)
-        sweeps = in_background(partial(self._sweeps, k, stiffness))
+        sweeps = self._sweeps(k, stiffness)
         inner = through_nodal_forms(*self.complex.nodal_interpolation(k), self._nodal(k))
-        return relaxed(stiffness, sweeps(), inner)
+        return relaxed(stiffness, sweeps, inner)
 
     def _sweeps(self, k: int, stiffness: Sparse) -> list[Sweep]:
         sweeps, blocks = [gauss_seidel(stiffness)], self._macro_blocks(k)

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache, partial
 
 import numpy as np
 from numpy.linalg import norm
@@ -14,7 +15,7 @@ from cutfeec.forms.complex import GhostComplex
 from cutfeec.linalg.direct import Factorisation
 from cutfeec.linalg.multigrid import Multigrid
 from cutfeec.linalg.stiffness import StiffnessSolver
-from cutfeec.runtime import in_parallel, log
+from cutfeec.runtime import in_background, in_parallel, log
 
 TOLERANCE = 1e-9
 ROUND_OFF = 3e-15
@@ -54,8 +55,15 @@ class Splitting:
         self.iterations: dict[int, list[int]] = {}
         self._solvers: dict[int, Callable[[Floats, float], Floats]] = {}
         self._multigrid = Multigrid(complex_)
-        self._multigrid_solvers: dict[int, StiffnessSolver] = {}
+        self._multigrid_solvers: dict[int, Callable[[], StiffnessSolver]] = {}
         self._harmonic: dict[int, tuple[Floats, Floats]] = {}
+
+    def prepare(self, k: int, at_once: bool = False) -> None:
+        """Start to set up multigrid for k-forms, while the caller solves for the lower degrees."""
+        if not self.direct and k not in self._multigrid_solvers:
+            stiffness = _corner(self.complex.stiffness(k), self.complex.leading_size(k))
+            build = partial(self._multigrid.solver, k, stiffness)
+            self._multigrid_solvers[k] = cache(build) if at_once else in_background(build)
 
     def potential(self, k: int, functional: Floats, tolerance: float) -> Floats:
         """Some k-form u with (du, dv) = functional(v), which must vanish on the closed forms."""
@@ -190,10 +198,8 @@ class Splitting:
         return solve
 
     def _multigrid_solver(self, k: int) -> StiffnessSolver:
-        if k not in self._multigrid_solvers:
-            stiffness = _corner(self.complex.stiffness(k), self.complex.leading_size(k))
-            self._multigrid_solvers[k] = self._multigrid.solver(k, stiffness)
-        return self._multigrid_solvers[k]
+        self.prepare(k, at_once=True)
+        return self._multigrid_solvers[k]()
 
     def _iterative(self, k: int) -> Callable[[Floats, float], Floats]:
         def solve(functional: Floats, tolerance: float) -> Floats:

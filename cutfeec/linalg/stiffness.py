@@ -10,7 +10,7 @@ from cutfeec.errors import InputError, SolveError
 from cutfeec.linalg.krylov import conjugate_gradients
 from cutfeec.linalg.products import Product
 from cutfeec.linalg.smoothers import ExactSolve, Preconditioner
-from cutfeec.runtime import log
+from cutfeec.runtime import in_background, log
 
 # A solve that would take more steps gets the sturdy exact solve. Its cost grows faster than a
 # step's, so a large solve is allowed a step for each so many unknowns.
@@ -19,16 +19,17 @@ _UNKNOWNS_A_STEP = 5000
 
 
 class StiffnessSolver:
-    """`exact(sturdy)` makes the exact solve, if any, that goes with the `cycle`."""
+    """`cycle()` makes the cycle, and `exact(sturdy)` the exact solve, if any, that goes with it."""
 
     def __init__(
-        self, matrix: Sparse, cycle: Preconditioner, exact: Callable[[bool], ExactSolve | None]
+        self,
+        matrix: Sparse,
+        cycle: Callable[[], Preconditioner],
+        exact: Callable[[bool], ExactSolve | None],
     ) -> None:
-        self._times, self._cycle, self._make_exact = Product(matrix), cycle, exact
-        self._exact, self._patience = (
-            exact(False),
-            max(_PATIENCE, matrix.shape[0] / _UNKNOWNS_A_STEP),
-        )
+        made = in_background(cycle)
+        self._times, self._make_exact, self._exact = Product(matrix), exact, exact(False)
+        self._cycle, self._patience = made(), max(_PATIENCE, matrix.shape[0] / _UNKNOWNS_A_STEP)
 
     def precondition(self, residual: Floats) -> Floats:
         """A symmetric approximate inverse."""

@@ -7,7 +7,9 @@ the parameters, and the combinations that survive are the cohomology. Those that
 the next degree's gauge. For k = 0 this is a spanning forest, for k = 1 the tree-cotree method.
 """
 
+from copy import copy
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
@@ -40,7 +42,7 @@ class Cohomology:
         vertices: Mask | None = None,
         relative_to: list[Mask] | None = None,
     ) -> None:
-        self._complex = complex_
+        self._complex = copy(complex_)  # so that `cohomology_of` does not keep it alive
         self._degrees: list[Degree] = []
         self._members = [np.ones(complex_.counts[0], dtype=bool) if vertices is None else vertices]
         for faces in complex_.faces[1:]:
@@ -97,6 +99,16 @@ class Cohomology:
         used[binding] = True
         free[parameters[dependent]] = True
         return Degree(candidates @ sparse.csr_array(combinations), free, used)
+
+
+_known: WeakKeyDictionary[SimplicialComplex, Cohomology] = WeakKeyDictionary()
+
+
+def cohomology_of(complex_: SimplicialComplex) -> Cohomology:
+    """That of the whole complex, shared by all who ask."""
+    if complex_ not in _known:
+        _known[complex_] = Cohomology(complex_)
+    return _known[complex_]
 
 
 def _peeled(faces: Indices, members: Mask, unknown: Mask) -> tuple[Indices, Indices]:

@@ -183,6 +183,17 @@ def _copy_faces(numbers: Indices, below: Indices, boundaries: Indices, faces: In
 
 def opposite_corners(cell_to_facets: Indices, pairs: Indices) -> Indices:
     """(m, 2): in each cell of neighbours (m, 2), the corner opposite their common facet."""
-    first, second = (np.take(cell_to_facets, side, axis=0) for side in pairs.T)
-    shared = (first[:, :, None] == second[:, None]).reshape(len(pairs), first.shape[1] ** 2)
-    return np.column_stack(np.divmod(shared.argmax(axis=1), first.shape[1]))
+    corners = np.zeros((len(pairs), 2), dtype=np.intp)
+    _find_opposite(
+        *(np.ascontiguousarray(a, dtype=INDEX) for a in (cell_to_facets, pairs)), corners
+    )
+    return corners
+
+
+@kernel
+def _find_opposite(cell_to_facets: Indices, pairs: Indices, corners: Indices) -> None:
+    for row in range(len(pairs)):
+        for i in range(cell_to_facets.shape[1] - 1, -1, -1):
+            for j in range(cell_to_facets.shape[1] - 1, -1, -1):
+                if cell_to_facets[pairs[row, 0], i] == cell_to_facets[pairs[row, 1], j]:
+                    corners[row, 0], corners[row, 1] = i, j

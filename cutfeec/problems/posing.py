@@ -72,6 +72,7 @@ class Posed:
             return Prepared(coupled.system(), harmonic, steps)
         splitting = self.spaces.splitting(direct)
         splitting.iterations = {}
+        splitting.prepare(min(self.equation.form_degree, self.spaces.dimension - 1))
         degrees = [u.degree for u in self.equation.unknowns().values() if u.is_harmonic]
         harmonic = {k: splitting.harmonic(k)[0] for k in degrees}
         return Prepared(self.equation.system(splitting), harmonic, splitting.iterations)
