@@ -10,7 +10,7 @@ from typing import NoReturn
 
 from cutfeec.errors import InputError, SolveError
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 
 
 def show_progress(after_seconds: float) -> None:
@@ -49,6 +49,7 @@ def _keep_freed_memory() -> None:
     if sys.platform == "linux" and (tune := getattr(ctypes.CDLL(None), "mallopt", None)):
         tune(_M_MMAP_THRESHOLD, 32 << 20)
         tune(_M_TRIM_THRESHOLD, 512 << 20)
+        tune(_M_ARENA_MAX, 1)  # threads reuse each other's
 
 
 def run_process(entry: Callable[[], int]) -> NoReturn:

@@ -61,18 +61,19 @@ def in_parallel(function: Callable[[Item], Result], items: Sequence[Item]) -> li
         return [function(item) for item in items]
     queue, results = deque(enumerate(items)), {}
 
-    def work() -> None:
+    def work(take: Callable[[], tuple[int, Item]]) -> None:
         while True:
             try:
-                place, item = queue.popleft()
+                place, item = take()
             except IndexError:
                 return
             results[place] = function(item)
 
-    helpers = [_pool(threads, os.getpid()).submit(work) for _ in items[1:threads]]
+    # From the other end, so that a part tends to stay in one core's cache from call to call.
+    helpers = [_pool(threads, os.getpid()).submit(work, queue.pop) for _ in items[1:threads]]
     _inside.busy = True
     try:
-        work()
+        work(queue.popleft)
     finally:
         _inside.busy = False
         queue.clear()

@@ -83,7 +83,7 @@ def fit_patches(
             own.bulge[:, edge * (order - 1) : (edge + 1) * (order - 1)] = modes
         bend_interiors(level_set, own, order)
 
-    in_parallel(bend, list(tasks(len(ends), 8)))
+    in_parallel(bend, list(tasks(len(ends), 3)))
     if straight is not None:
         bulge[straight.any(axis=1), len(bulges.patch_edges(n)) * (order - 1) :] = 0
     return fit

@@ -6,12 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from cutfeec.arrays import Floats, Indices, Sparse
+from cutfeec.compiled import kernel
 from cutfeec.errors import SolveError
 from cutfeec.limits import require_memory
 from cutfeec.linalg.dissection import nested_dissection
 from cutfeec.runtime import thread_count
 
-# Up to about here, SuperLU has finished before the compiled code for fronts has loaded.
+# Up to about here, SuperLU is quicker than the fronts, each of which takes some calls from Python.
 MULTIFRONTAL_ENTRIES = 400_000
 
 
@@ -39,7 +40,7 @@ class Factorisation:
             matrix = matrix + sparse.diags_array(2e-15 * matrix.diagonal())
         try:
             if single or not definite:
-                matrix, self._scale = _equilibrated(matrix)
+                matrix, self._scale = _equilibrated(matrix, definite)
             if matrix.nnz <= MULTIFRONTAL_ENTRIES:
                 self._solve = _by_superlu(matrix, definite)
             else:
@@ -62,20 +63,35 @@ class Factorisation:
         return np.multiply(solution, unit * scale, out=solution)
 
 
-def _equilibrated(matrix: Sparse) -> tuple[Sparse, Floats]:
+def _equilibrated(matrix: Sparse, definite: bool) -> tuple[Sparse, Floats]:
     """S A S and the diagonal of S, with the largest entry of each row near 1 (Ruiz)."""
-    lengths, scale = np.diff(matrix.indptr), np.ones(matrix.shape[0])
-    sizes = np.abs(matrix.data)
-    for _ in range(8):
-        weighted = np.r_[sizes * scale[matrix.indices], 0]
-        largest = scale * np.maximum.reduceat(weighted, matrix.indptr[:-1]) * (lengths > 0)
+    scale, largest = np.ones((2, matrix.shape[0]))
+    arrays = matrix.indptr, matrix.indices, np.ascontiguousarray(matrix.data, dtype=float)
+    if definite:  # one step is enough, from the diagonal
+        scale = np.abs(matrix.diagonal())
+        scale = np.where(scale > 0, scale, 1) ** -0.5
+    values = np.empty(len(matrix.data))
+    for _ in range(9):
+        _scale(*arrays, scale, values, largest)
         if not largest.all():
             raise np.linalg.LinAlgError("the matrix is singular")
-        scale /= np.sqrt(largest)
+        used, scale = scale, scale / np.sqrt(largest)
         if np.abs(np.log2(largest)).max(initial=0) < 1:
             break
-    values = matrix.data * scale[matrix.indices] * np.repeat(scale, lengths)
-    return sparse.csr_array((values, matrix.indices, matrix.indptr), matrix.shape), scale
+    return sparse.csr_array((values, matrix.indices, matrix.indptr), matrix.shape), used
+
+
+@kernel
+def _scale(
+    starts: Indices, columns: Indices, values: Floats, scale: Floats, scaled: Floats,
+    largest: Floats,
+) -> None:  # fmt: skip
+    for row in range(len(scale)):
+        most = 0.0
+        for entry in range(starts[row], starts[row + 1]):
+            scaled[entry] = values[entry] * (scale[row] * scale[columns[entry]])
+            most = max(most, abs(scaled[entry]))
+        largest[row] = most
 
 
 def _by_superlu(matrix: Sparse, definite: bool) -> Callable[[Floats], Floats]:

@@ -1,11 +1,13 @@
 """The nested dissection order of METIS, which keeps a factor sparse."""
 
+import ctypes
 from threading import Lock
 
 import numpy as np
 
 from cutfeec.arrays import Indices, Sparse
 
+_SUCCESS = 1
 _ordering = Lock()  # METIS has one stream of random numbers
 
 
@@ -15,6 +17,17 @@ def nested_dissection(graph: Sparse, weights: Indices | None = None) -> Indices:
 
     if graph.shape[0] < 50 or not graph.nnz:
         return np.arange(graph.shape[0])
-    adjacency = pymetis.CSRAdjacency(graph.indptr, graph.indices)
+    kind, count = pymetis.zero_copy_dtype(), graph.shape[0]
+    starts, neighbours = graph.indptr.astype(kind), graph.indices.astype(kind)
+    weights = np.ones(count, dtype=kind) if weights is None else weights.astype(kind)
+    # The wrapper holds the GIL, so call the routine itself wherever the wheel exports it.
+    routine = getattr(ctypes.CDLL(pymetis._internal.__file__), "METIS_NodeND", None)
     with _ordering:
-        return np.asarray(pymetis.nested_dissection(adjacency, vweights=weights)[0])
+        if routine is None:
+            adjacency = pymetis.CSRAdjacency(starts, neighbours)
+            return np.asarray(pymetis.nested_dissection(adjacency, vweights=weights)[0])
+        size, (order, rank) = np.array([count], dtype=kind), np.empty((2, count), dtype=kind)
+        given = [array.ctypes for array in (size, starts, neighbours, weights)]
+        if routine(*given, None, order.ctypes, rank.ctypes) != _SUCCESS:
+            raise MemoryError
+    return order
