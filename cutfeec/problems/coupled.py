@@ -80,7 +80,9 @@ class Coupled:
     def _preconditioner(self, system: System) -> Preconditioner:
         if self._exact is None:  # it does not depend on the harmonic forms
             cells = None if self.direct else near_constraints(self.spaces, self.constraints)
-            self._exact = ExactPart(system, self.equation, self.spaces, cells, self._single)
+            self._exact = ExactPart(
+                system, self.equation, self.spaces, self.constraints, cells, self._single
+            )
         if self.direct:
             return bordered(system, self._exact, self.equation.borders())
         return sweep_then_layer(system, self._exact, self.equation, self._splitting, self._topology)

@@ -18,13 +18,17 @@ from cutfeec.problems.coupled import Coupled
 from cutfeec.problems.discretisation import Discretisation
 from cutfeec.problems.distortion import solution_warnings
 from cutfeec.problems.equation import Equation, Solved
+from cutfeec.problems.preconditioners import near_constraints
 from cutfeec.problems.solution import Solution
-from cutfeec.problems.solvers import with_solver
+from cutfeec.problems.solvers import factorises_repeated, with_solver
 from cutfeec.problems.topology import Topology
 from cutfeec.runtime import Stopwatch
 
 _REPEATED_SOLVES_DIRECT_LIMIT = 150_000  # many solves repay a factorisation for longer than one
 _FIRST_TOLERANCE = 1e-5  # of the solve that only estimates the multipliers
+# With over this share of the cells near a constraint, multigrid needs nearly the whole
+# factorisation, and then some twenty sweeps as well.
+_CROWDED = 2 / 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +111,9 @@ class Posed:
             return prepared, *system.solve(loads | pulled, guess)
 
         with clock.stage("solve"):
-            prepared, values, residual = with_solver(spaces, equation.form_degree, solver, work)
+            prepared, values, residual = with_solver(
+                spaces, equation.form_degree, solver, work, self._is_crowded()
+            )
         with clock.stage("errors"):
             harmonic = {k: spaces.span(k, basis) for k, basis in prepared.harmonic.items()}
             results = equation.results(spaces, Solved(values, harmonic))
@@ -137,6 +143,12 @@ class Posed:
             parts=parts,
             probes=self.probed(results.fields),
         )
+
+    def _is_crowded(self) -> bool:
+        if not self.constraints or not factorises_repeated("auto", self.unknown_count):
+            return False
+        near = near_constraints(self.spaces, self.constraints)
+        return len(near) > _CROWDED * len(self.spaces.domain.fractions)
 
     def _pulls(self, values: Vector) -> Vector:
         """Loads that centre the multipliers' mass terms on a first solution, not on zero. That

@@ -45,6 +45,7 @@ class ExactPart:
         system: System,
         equation: Equation,
         spaces: GhostComplex,
+        constraints: Mapping[str, Constraint],
         cells: Indices | None,
         single: bool,
     ) -> None:
@@ -68,9 +69,15 @@ class ExactPart:
         blocks = {(column, row): block.T for (row, column), block in blocks.items()} | blocks
         rows = [[blocks.get((row, column)) for column in chosen] for row in chosen]
         log.info("factorising %d unknowns with multipliers", sum(map(len, chosen.values())))
-        self._factors = Factorisation(
-            sparse.block_array(rows, format="csr"), definite=False, single=single
-        )
+        # A closed form has no pivot until its potential, on the same face, is eliminated with it.
+        faces = [spaces.space(u.degree).dof_to_face[chosen[name]] for name, u in fields.items()]
+        for name in system.auxiliary:
+            faces.append(
+                constraints[name].multipliers.space.dof_to_face + max(map(np.max, faces)) + 1
+            )
+        matrix, groups = sparse.block_array(rows, format="csr"), np.concatenate(faces)
+        del rows, blocks
+        self._factors = Factorisation(matrix, definite=False, groups=groups, single=single)
 
     def __call__(self, defect: Vector) -> Vector:
         parts = [defect[name][dofs] for name, dofs in self._chosen.items()]

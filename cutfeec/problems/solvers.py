@@ -1,6 +1,7 @@
 """The choice between factorising and multigrid."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TypeVar
 
 import numpy as np
@@ -43,11 +44,19 @@ def starts_direct(spaces: GhostComplex, k: int, solver: str) -> bool:
 
 
 def with_solver(
-    spaces: GhostComplex, k: int, solver: str, work: Callable[[bool], Result]
+    spaces: GhostComplex,
+    k: int,
+    solver: str,
+    work: Callable[[bool], Result],
+    prefers_direct: bool = False,
 ) -> Result:
-    """`work(direct)` for a problem in k-forms. `auto` tries a factorisation if multigrid fails."""
+    """`work(direct)` for a problem in k-forms. `auto` tries a factorisation if multigrid fails,
+    or first, if the caller `prefers_direct` and there is room."""
     if starts_direct(spaces, k, solver):
         return work(True)
+    if solver == "auto" and prefers_direct:
+        with suppress(InputError):
+            return work(True)
     try:
         return work(False)
     except SolveError as error:
