@@ -5,10 +5,11 @@ import argparse
 from processes import Timed, print_header, print_row, solve_command, timed, warm_up
 
 HALF_HELD = "conditions=[{where: x + 0.3*y - 0.1, type: essential, data: exact}]"
-# The natural case, the other one with its settings, and the cells for 0.1 and 1 million unknowns.
+BOX = "mesh.bounds=[[-1.1, 1.1], [-1.1, 1.1], [-1.1, 1.1]]"
+# The natural case, the other one, and the cells that give that one 0.1 and 1 million unknowns.
 WORK = {
-    "stokes": ("stokes_ball", ("stokes_ball", "conditions=[{type: velocity}]"), (40, 91)),
-    "materials": ("ball_k1", ("ball_core_k1", HALF_HELD), (34, 78)),
+    "stokes": (("stokes_ball",), ("stokes_ball", "conditions=[{type: velocity}]"), (41, 91)),
+    "materials": (("ball_k1", BOX), ("ball_core_k1", HALF_HELD), (28, 65)),
 }
 
 
@@ -28,7 +29,7 @@ def main() -> None:
     for name in arguments.work:
         natural_case, other, (coarse, fine) = WORK[name]
         small, large = (solved(cells, *other, *arguments.set) for cells in (coarse, fine))
-        natural = solved(fine, natural_case)
+        natural = solved(fine, *natural_case)
         steps = [sum(run.record["iterations"]["1"]) for run in (small, large)]
         print_row(
             name, f"{small.record['unknowns']:,} to {large.record['unknowns']:,}",

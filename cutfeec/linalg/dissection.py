@@ -1,13 +1,14 @@
 """The nested dissection order of METIS, which keeps a factor sparse."""
 
 import ctypes
+import signal
 from threading import Lock
 
 import numpy as np
 
 from cutfeec.arrays import Indices, Sparse
 
-_SUCCESS = 1
+_SUCCESS, _TERMINATED = 1, -4
 _ordering = Lock()  # METIS has one stream of random numbers
 
 
@@ -28,6 +29,9 @@ def nested_dissection(graph: Sparse, weights: Indices | None = None) -> Indices:
             return np.asarray(pymetis.nested_dissection(adjacency, vweights=weights)[0])
         size, (order, rank) = np.array([count], dtype=kind), np.empty((2, count), dtype=kind)
         given = [array.ctypes for array in (size, starts, neighbours, weights)]
-        if routine(*given, None, order.ctypes, rank.ctypes) != _SUCCESS:
-            raise MemoryError
+        status = routine(*given, None, order.ctypes, rank.ctypes)
+    if status == _TERMINATED:  # METIS traps the signal, which was meant for the process
+        signal.raise_signal(signal.SIGTERM)
+    if status != _SUCCESS:
+        raise MemoryError
     return order

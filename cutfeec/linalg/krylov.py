@@ -29,8 +29,11 @@ def conjugate_gradients(
     precondition: Callable[[Floats], Floats],
     tolerance: float,
     patience: float = np.inf,
+    rough: bool = False,
 ) -> Iterated:
     """Iterate until the residual is below `tolerance`, or will not be within `patience` steps.
+
+    If `rough`, the error's energy must fall by that factor instead, which no weight distorts.
 
     Round-off leaves a singular system slightly inconsistent, and below that level the iteration
     diverges. SciPy's would return the diverged iterate; this one stops. Callers check the result.
@@ -38,9 +41,11 @@ def conjugate_gradients(
     solution, residual = np.zeros_like(right_side), right_side.copy()
     initial = least = float(np.linalg.norm(residual))
     best, best_step = solution, 0
-    direction, previous, step = np.zeros_like(right_side), 1.0, 0
+    direction, previous, step, enough = np.zeros_like(right_side), 1.0, 0, 0.0
     with progress_bar(f"solving for {len(residual):,} unknowns") as show:
-        while least > tolerance and step < min(MAX_ITERATIONS, 2 * best_step + 100):
+        while least > (0 if rough else tolerance) and step < min(
+            MAX_ITERATIONS, 2 * best_step + 100
+        ):
             done = log(initial / least) / log(initial / max(tolerance, 1e-20 * initial))
             show(done, f"residual {least / initial:.0e}")
             if step >= _FIRST_FORECAST and step / patience > done:
@@ -48,6 +53,9 @@ def conjugate_gradients(
             step += 1
             smoothed = precondition(residual)
             current = float(residual @ smoothed)
+            enough = enough or current * (tolerance / initial) ** 2
+            if rough and current <= enough:
+                return Iterated(solution, step, too_slow=False)
             _add_multiple(smoothed, current / previous, direction)
             direction = smoothed
             image = times(direction)

@@ -1,6 +1,5 @@
 """The Hodge decomposition as a solver: it turns saddle points into semi-definite problems."""
 
-import logging
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
@@ -19,6 +18,7 @@ from cutfeec.runtime import in_background, in_parallel, log
 
 TOLERANCE = 1e-9
 ROUND_OFF = 3e-15
+_ROUGH = 1e-6  # an inner solve to a looser tolerance goes by its error's energy
 _UNKNOWNS_A_SOLVE = 15_000  # in 3D, factorising costs a multigrid solve for each so many unknowns
 
 
@@ -46,11 +46,11 @@ class Splitting:
     """Solves with the stiffness matrices of a complex, by factorisation or by multigrid.
 
     A `functional` is a vector of values on the basis, such as a load. `iterations[k]` lists the
-    conjugate gradient steps of each solve for k-forms.
+    conjugate gradient steps of each solve for k-forms. An `inner` one preconditions another solver.
     """
 
-    def __init__(self, complex_: GhostComplex, direct: bool, quiet: bool = False) -> None:
-        self._level = logging.DEBUG if quiet else logging.INFO
+    def __init__(self, complex_: GhostComplex, direct: bool, inner: bool = False) -> None:
+        self._inner = inner
         self.complex, self.direct = complex_, direct
         self.iterations: dict[int, list[int]] = {}
         self._solvers: dict[int, Callable[[Floats, float], Floats]] = {}
@@ -205,14 +205,12 @@ class Splitting:
         def solve(functional: Floats, tolerance: float) -> Floats:
             if functional.ndim == 2:
                 return np.column_stack([solve(own.copy(), tolerance) for own in functional.T])
-            result, steps = self._multigrid_solver(k).solve(functional, tolerance)
-            log.log(
-                self._level,
-                "solved for %d unknowns of degree %d in %d iterations",
-                len(result),
-                k,
-                steps,
-            )
+            rough = self._inner and tolerance > _ROUGH * norm(functional)
+            result, steps = self._multigrid_solver(k).solve(functional, tolerance, bool(rough))
+            if not self._inner:
+                log.info(
+                    "solved for %d unknowns of degree %d in %d iterations", len(result), k, steps
+                )
             self.iterations.setdefault(k, []).append(steps)
             return result
 

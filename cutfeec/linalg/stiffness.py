@@ -38,13 +38,17 @@ class StiffnessSolver:
         start, rest = self._improved(residual, np.zeros_like(residual))
         return start + self._second_half(rest)
 
-    def solve(self, functional: Floats, tolerance: float) -> tuple[Floats, int]:
+    def solve(
+        self, functional: Floats, tolerance: float, rough: bool = False
+    ) -> tuple[Floats, int]:
         """The solution, and the steps that it took."""
         solution, steps = np.zeros(len(functional)), 0
         while True:
             solution, rest = self._improved(functional, solution)
+            if np.linalg.norm(rest) <= tolerance:
+                return solution, steps
             done = conjugate_gradients(
-                self._times, rest, self._second_half, tolerance, self._patience
+                self._times, rest, self._second_half, tolerance, self._patience, rough
             )
             solution, steps = solution + done.solution, steps + done.steps
             if not done.too_slow:

@@ -40,7 +40,7 @@ class Coupled:
     ) -> None:
         self.equation, self.spaces, self.constraints = equation, spaces, constraints
         self.direct, self._topology = direct, topology
-        self._splitting = Splitting(topology.relative, direct, quiet=True)
+        self._splitting = Splitting(topology.relative, direct, inner=True)
         self._exact: ExactPart | None = None
         # That halves the largest use of memory. At higher orders it is too coarse.
         self._single = not direct and spaces.dimension > 2 and max(spaces.orders) == 1

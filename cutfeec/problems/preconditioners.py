@@ -23,7 +23,7 @@ from cutfeec.runtime import log
 
 Preconditioner = Callable[[Vector], Vector]
 SHIFT = 1e-9  # of the lowest eigenvalue: it keeps the factorised matrix from being singular
-_INNER_TOLERANCE = 0.05
+_INNER_TOLERANCE = 0.1
 
 
 def near_constraints(spaces: GhostComplex, constraints: Mapping[str, Constraint]) -> Indices:
@@ -117,7 +117,9 @@ def sweep_then_layer(
     """After the first step the residual vanishes on the layer, so one solve there is enough."""
     fields = equation.fields()
     into = {name: topology.relative.injection(unknown.degree) for name, unknown in fields.items()}
-    tolerance = _INNER_TOLERANCE / _distortion(equation, topology.divided)
+    # A potential's weight enters two solves in turn, and its contrast magnifies the first's error.
+    weight = topology.divided.factors(equation.form_degree - 1)
+    tolerance = _INNER_TOLERANCE * (1 if weight is None else weight.min() / weight.max())
 
     def by_sweep(defect: Vector) -> Vector:
         loads = {name: injection.T @ defect[name] for name, injection in into.items()}
@@ -141,13 +143,3 @@ def sweep_then_layer(
         return {name: result[name] + change[name] for name in loads}
 
     return precondition
-
-
-def _distortion(equation: Equation, spaces: GhostComplex) -> float:
-    """The sweep measures its residuals without the weights, so it must go this much further.
-    A potential's weight enters two of its solves in turn, and the others one."""
-    factors = [1.0]
-    for degree, weight in spaces.weights.items():
-        contrast = float(weight.cells.max() / weight.cells.min())
-        factors.append(contrast if degree < equation.form_degree else contrast**0.5)
-    return max(factors)
