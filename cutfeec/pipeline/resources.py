@@ -16,7 +16,7 @@ from cutfeec.mesh.box import BoxMesh, negative_share
 from cutfeec.mesh.generate import estimated_cells, size_function
 from cutfeec.problems.conditions import NATURAL
 from cutfeec.problems.discretisation import complex_orders
-from cutfeec.problems.solvers import factorises
+from cutfeec.problems.solvers import factorises, factorises_repeated
 
 # Our own imports, and on a cluster the Snakemake processes that start the job.
 _BASE_MEGABYTES = 700
@@ -26,7 +26,7 @@ _FACES_PER_CUBE = {1: (1, 1), 2: (1, 3, 2), 3: (1, 7, 12, 6), 4: (1, 15, 50, 60,
 # Bytes and microseconds for each entry of the local matrices; a factorisation grows faster.
 _FACTORISED = (250, 40)
 _HIGH_ORDER_MULTIGRID = (150, 15)
-# Their layer is factorised, whichever the solver. Above order 1 it takes twice the memory.
+# Their layer is factorised, whichever the solver. In double precision it takes twice the memory.
 _COSTS_WITH_MULTIPLIERS = {
     "solve": (300, 40),
     "whole": (300, 40),
@@ -70,7 +70,9 @@ def estimate(kind: str, settings: Settings) -> Estimate:
     is_small = entries < _SMALL_ENTRIES
     if kind in _COSTS_WITH_MULTIPLIERS and _has_multipliers(settings):
         size, time = _COSTS_WITH_MULTIPLIERS[kind]
-        size *= 1 if settings["order"] == 1 and settings["solver"] != "direct" else 2
+        unknowns = cells / 2 * _unknowns_per_cell(settings["dimension"], settings["form_degree"], 1)
+        in_double = settings["order"] > 1 or factorises_repeated(settings["solver"], int(unknowns))
+        size *= 2 if in_double else 1
         is_small = entries < _SMALL_ENTRIES / 10
     megabytes = 100 * ceil((_BASE_MEGABYTES + entries * size / 1e6) / 100)
     return Estimate(megabytes, ceil((_BASE_SECONDS + entries * time / 1e6) / 60), is_small)

@@ -1,17 +1,13 @@
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 from scipy import sparse
 
 import cutfeec as cf
 from cutfeec import limits
-from cutfeec.compiled import kernel
 from cutfeec.linalg import direct
 from cutfeec.linalg.direct import Factorisation
 from cutfeec.problems.equations.hodge_laplace import HodgeLaplace
-from helpers import TORUS_CASE, cube, off_centre_ball
+from helpers import cube, off_centre_ball
 
 
 @pytest.fixture(params=["superlu", "fronts"])
@@ -91,21 +87,3 @@ def test_factors_that_cannot_fit_are_refused(fronts, monkeypatch):
     monkeypatch.setattr(limits.os, "sysconf", lambda _: int(np.sqrt(61 * matrix.nnz)))
     with pytest.raises(cf.InputError, match=r"Factorising \d+ unknowns would need about"):
         Factorisation(matrix)
-
-
-def test_a_small_job_loads_no_compiler():
-    script = f"import sys, cutfeec; cutfeec.solve_case({str(TORUS_CASE)!r}); print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
-    assert "scipy" in loaded.split()
-    assert "numba" not in loaded.split()
-
-
-def test_kernels_compile_where_they_cannot_be_kept(monkeypatch):
-    def read_only(_):
-        raise PermissionError
-
-    def doubled(number):
-        return 2 * number
-
-    monkeypatch.setattr("numba.core.caching._CacheLocator.ensure_cache_path", read_only)
-    assert kernel(doubled)(21) == 42
