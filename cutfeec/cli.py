@@ -10,7 +10,7 @@ from typing import NoReturn
 
 from cutfeec import __version__
 from cutfeec.errors import InputError
-from cutfeec.process import exit_status, run_process, show_progress
+from cutfeec.process import exit_status, import_numpy, run_process, show_progress
 
 _EPILOGUE = """\
 a case file (YAML):
@@ -96,8 +96,7 @@ def _run_case(arguments: argparse.Namespace) -> None:
             raise InputError("--threads: give a positive number.")
         os.environ["OMP_NUM_THREADS"] = str(arguments.threads)
     os.environ.setdefault("OMP_NUM_THREADS", "1")
-    # The products are small, so our own threads do better than the BLAS's on top of them.
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    import_numpy()
     show_progress(_QUIET_SECONDS)
     from cutfeec.cases.reading import parse_overrides, read_case
     from cutfeec.cases.running import run_solve, run_spectrum

@@ -1,11 +1,13 @@
-"""What the command and the workflow's jobs share as processes: progress and exit status."""
+"""What the command and the workflow's jobs share as processes: their start, progress and exit."""
 
 import ctypes
 import gc
 import logging
+import os
 import sys
 import time
 from collections.abc import Callable
+from importlib import util
 from typing import NoReturn
 
 from cutfeec.errors import InputError, SolveError
@@ -42,6 +44,21 @@ def exit_status(work: Callable[[], object]) -> int:
     except KeyboardInterrupt:
         return 130
     return 0
+
+
+def import_numpy() -> None:
+    """Before anything else does. SciPy then finds two large subpackages that it never uses
+    already there, as modules that load on first use."""
+    # The products are small, so our own threads do better than the BLAS's on top of them.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    import numpy as np
+
+    for name in ("f2py", "testing"):
+        if f"numpy.{name}" not in sys.modules and (spec := util.find_spec(f"numpy.{name}")):
+            spec.loader = util.LazyLoader(spec.loader)  # type: ignore[arg-type]
+            sys.modules[spec.name] = module = util.module_from_spec(spec)
+            spec.loader.exec_module(module)
+            setattr(np, name, module)
 
 
 def _keep_freed_memory() -> None:

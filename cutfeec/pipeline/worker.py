@@ -2,13 +2,12 @@
 
 import argparse
 import json
-import os
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from cutfeec.pipeline.tickets import write_receipt
-from cutfeec.process import exit_status, run_process, show_progress
+from cutfeec.process import exit_status, import_numpy, run_process, show_progress
 
 _TASKS = {
     "jobs": [
@@ -25,7 +24,7 @@ MODULE_OF_TASK = {task: module for module, tasks in _TASKS.items() for task in t
 
 def run_task(task: str, settings: Any, inputs: list[Path], outputs: list[Path]) -> int:
     """Returns the exit status."""
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # a rule's threads go to our own loops
+    import_numpy()
     show_progress(0)
     work = getattr(import_module(f"cutfeec.pipeline.{MODULE_OF_TASK[task]}"), task)
     return exit_status(lambda: work(settings, inputs, outputs))
