@@ -28,6 +28,11 @@ onstart:
             logger.warning(message)
     except InputError as error:
         raise WorkflowError(str(error)) from None
+    # Snakemake's default limit on the rate of jobs leaves a timer ticking for each finished one.
+    # After some hundreds they take a whole core, and local jobs need no such limit.
+    limiter = getattr(workflow.scheduler, "job_rate_limiter", None)
+    if workflow.local_exec and limiter and limiter.max_jobs >= 100 * limiter.timespan:
+        workflow.scheduler.job_rate_limiter = None
     if not (workflow.output_settings.verbose or workflow.output_settings.printshellcmds):
         console.show_progress_only(logger)
 
