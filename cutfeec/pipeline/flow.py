@@ -112,9 +112,9 @@ class Flow:
         }
 
     def threads(self, task: str) -> Callable[[Any], int]:
-        """Small jobs do better side by side, unless they are timed."""
+        """For large jobs, and for those that are timed."""
         most = self._most_threads
-        return lambda w: 1 if task != "whole" and self._estimate(task, w).small else most
+        return lambda w: most if task == "whole" or self._estimate(task, w).threaded else 1
 
     def group(self, task: str) -> Callable[[Any], str | None]:
         """On a cluster, the small jobs of a stage share a submission."""

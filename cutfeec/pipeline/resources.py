@@ -22,6 +22,7 @@ from cutfeec.problems.solvers import factorises, factorises_repeated
 _BASE_MEGABYTES = 700
 _BASE_SECONDS = 120
 _SMALL_ENTRIES = 5e6
+_THREADED_ENTRIES = 1e7  # below this, jobs gain more from running side by side
 _FACES_PER_CUBE = {1: (1, 1), 2: (1, 3, 2), 3: (1, 7, 12, 6), 4: (1, 15, 50, 60, 24)}
 # Bytes and microseconds for each entry of the local matrices; a factorisation grows faster.
 _FACTORISED = (250, 40)
@@ -54,6 +55,7 @@ class Estimate:
     megabytes: int
     minutes: int
     small: bool
+    threaded: bool
 
 
 def estimate(kind: str, settings: Settings) -> Estimate:
@@ -75,7 +77,8 @@ def estimate(kind: str, settings: Settings) -> Estimate:
         size *= 2 if in_double else 1
         is_small = entries < _SMALL_ENTRIES / 10
     megabytes = 100 * ceil((_BASE_MEGABYTES + entries * size / 1e6) / 100)
-    return Estimate(megabytes, ceil((_BASE_SECONDS + entries * time / 1e6) / 60), is_small)
+    minutes = ceil((_BASE_SECONDS + entries * time / 1e6) / 60)
+    return Estimate(megabytes, minutes, is_small, entries >= _THREADED_ENTRIES)
 
 
 def _has_multipliers(settings: Settings) -> bool:
