@@ -134,6 +134,8 @@ studies:
   interface_2d:
     caption: Every form degree on the unit disc, across a circular interface.
     case: &cored_discs [cases/disc_core_k0.yaml, cases/disc_core_k1.yaml, cases/disc_core_k2.yaml]
+    # At order 3, mu = 1 dominates the error, and its irregular facets make the rates swing.
+    set: {stabilisation.mu: auto}
     cells: [20, 40, 80]
     vary: {parameters.contrast: [1e-3, 1e3], order: [1, 2, 3]}
 
