@@ -12,6 +12,8 @@ from cutfeec.compiled import kernel
 from cutfeec.forms.assembly import LocalMatrices
 from cutfeec.runtime import in_parallel
 
+_BLOCK = 4  # from so many columns on, they are quicker together
+
 
 class Unassembled:
     """Multiplies, and gives its diagonal, as the matrix (size, size) of `assemble` would."""
@@ -21,15 +23,16 @@ class Unassembled:
         self._groups = [group.arrays() for group in groups if len(group.dofs)]
 
     def __matmul__(self, vectors: Floats) -> Floats:
-        if vectors.ndim == 2:
+        if vectors.ndim == 2 and vectors.shape[1] < _BLOCK:
             return np.array([self @ column for column in vectors.T]).reshape(vectors.T.shape).T
         vector = np.ascontiguousarray(vectors, dtype=float)
+        add = _add_products if vector.ndim == 1 else _add_block_products
 
         def half(which: int) -> Floats:  # always two, so that threads do not change the sum
-            result = np.zeros(self._size)
+            result = np.zeros(vector.shape)
             for dofs, table, kind, scale in self._groups:
                 items = which * len(dofs) // 2, (which + 1) * len(dofs) // 2
-                _add_products(dofs, table, kind, scale, vector, result, *items)
+                add(dofs, table, kind, scale, vector, result, *items)
             return result
 
         first, second = in_parallel(half, (0, 1))
@@ -65,3 +68,22 @@ def _add_products(
             out[uintp(dofs[item, i])] += factor * one
             if j != i:
                 out[uintp(dofs[item, j])] += factor * two
+
+
+@kernel
+def _add_block_products(
+    dofs: Indices, table: Floats, kind: Indices, scale: Floats, x: Floats, out: Floats,
+    first: int, stop: int,
+) -> None:  # fmt: skip
+    """As `_add_products`, for several columns. Each pass takes two rows of x."""
+    width = dofs.shape[1]
+    for item in range(first, stop):
+        local, factor = table[kind[item]], scale[item] if len(scale) else 1.0
+        for i in range(width):
+            target = out[dofs[item, i]]
+            for j in range((width + 1) // 2):
+                k = width - 1 - j
+                one, two = factor * local[i, j], factor * local[i, k] * (k != j)
+                left, right = x[dofs[item, j]], x[dofs[item, k]]
+                for column in range(len(target)):
+                    target[column] += one * left[column] + two * right[column]

@@ -193,6 +193,9 @@ def test_unassembled_mass_matrices_give_the_same_solution(monkeypatch, k, order)
     assert f"mass{k}" not in lean.matrices
     assert unassembled.norms == pytest.approx(assembled.norms, 1e-9)
     assert lean.mass_operator(k).diagonal() == pytest.approx(spaces.mass(k).diagonal(), 1e-12)
+    block = np.random.default_rng(0).normal(size=(spaces.size(k), 5))
+    expected = spaces.mass(k) @ block
+    assert abs(lean.mass_operator(k) @ block - expected).max() < 1e-12 * abs(expected).max()
 
 
 @pytest.mark.parametrize("holes", [2, 9])
