@@ -25,7 +25,7 @@ def rim_warnings(domain: CutDomain) -> list[str]:
 def topology_warnings(domain: CutDomain, cure: str) -> list[str]:
     if domain.betti == domain.physical_betti:
         return []
-    holes = domain.mesh.points[hole_vertices(domain)]
+    holes = domain.mesh.points[hole_vertices(domain, one_will_do=True)]
     place = f" The mesh is too coarse near {format_point(holes[0])}." if len(holes) else ""
     return [
         f"The active mesh has another topology than the domain: its Betti numbers are "

@@ -19,7 +19,7 @@ def thin_cells(domain: CutDomain) -> Mask:
     return ~held
 
 
-def hole_vertices(domain: CutDomain) -> Indices:
+def hole_vertices(domain: CutDomain, one_will_do: bool = False) -> Indices:
     """The vertices among whose cells the boundary closes around something: a hole, or a pin.
 
     The cells around a vertex can hold no loop, so the active mesh fills such a hole. Each part of
@@ -32,10 +32,13 @@ def hole_vertices(domain: CutDomain) -> Indices:
     order = np.argsort(vertex, kind="stable")
     vertex, patch = vertex[order].astype(np.int64), order // (n + 1)
     found = [np.empty(0, dtype=int)]
-    for part in chunks(len(domain.mesh.points), len(vertex) // len(domain.mesh.points) + 1):
+    count = len(domain.mesh.points)
+    for part in chunks(count, len(vertex) // count + 1, budget=1 << 14):
         rows = slice(*np.searchsorted(vertex, [part.start, part.stop]))
         if rows.stop > rows.start:
             found.append(_not_discs(vertex[rows], simplices[patch[rows]]))
+        if one_will_do and len(found[-1]):
+            break
     vertices = np.concatenate(found)
     return vertices if len(vertices) else _most_enclosed(domain)
 
