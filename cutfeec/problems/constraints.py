@@ -154,8 +154,10 @@ def _strength(
 ) -> float:
     """The mu of S. On a wall that gives the normal trace too, no gradient can absorb the
     interpolation error of the tangential one, and a fixed mu would cost half an order. So there
-    it is the domain's thickness in cells."""
-    if not any(name in part.condition.type.normal for part in parts):
+    it is the domain's thickness in cells, but only in 2D. Above, the multiplier is no continuous
+    function, and S sees its lower derivatives: such a mu would let the fluid slip on curved walls.
+    """
+    if spaces.dimension > 2 or not any(name in part.condition.type.normal for part in parts):
         return _STRENGTH**order
     domain, n = spaces.domain, spaces.dimension
     thickness = n * domain.volume / boundary_measure(domain)

@@ -84,3 +84,19 @@ def test_a_pressure_drop_that_no_wall_resists_is_reported():
     ]
     with pytest.warns(cf.CutfeecWarning, match="cannot balance.*type: velocity"):
         cf.solve_stokes(channel(1), conditions=ends)
+
+
+def test_fluid_does_not_slip_along_a_thin_rod_in_3d():
+    rod, tube = 0.12, 0.4
+    shape = f"max({rod} - hypot(x, y), hypot(x, y) - {tube}, abs(z) - 0.2)"
+    mesh = cf.box_mesh([[-0.43, 0.43], [-0.43, 0.43], [-0.23, 0.23]], [17, 17, 9])
+    conditions = [
+        {"where": "z + 0.1999", "type": "pressure", "data": {"p": 0.4}},
+        {"name": "out", "where": "0.1999 - z", "type": "pressure"},
+        {"type": "velocity"},
+    ]
+    solution = cf.solve_stokes(
+        cf.discretise(shape, mesh, stabilisation=AUTO), conditions=conditions
+    )
+    flux = np.pi / 8 * (tube**4 - rod**4 - (tube**2 - rod**2) ** 2 / np.log(tube / rod))
+    assert solution.parts["out"]["flux"] == pytest.approx(flux, rel=0.05)
