@@ -7,6 +7,7 @@ import ctypes
 import hashlib
 import logging
 import os
+import struct
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -21,7 +22,8 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy", "fastmath": {"contract"}, "forceinline": True, "_nrt": False,
     "no_cfunc_wrapper": True, "no_cpython_wrapper": True,
 }  # fmt: skip
-_NUMBERS: dict[Any, Any] = {bool: ctypes.c_int64, int: ctypes.c_int64, float: ctypes.c_double}
+_NUMBERS = {bool: "q", int: "q", float: "d"}  # as `struct` packs them
+_ENTRY = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_char_p)
 # The word of an array object that points to its data. Shape and strides are 2 and 3 words on.
 _DATA = object.__basicsize__ // ctypes.sizeof(ctypes.c_void_p)
 _loading = threading.Lock()
@@ -34,6 +36,28 @@ class Inlined:
         self.fingerprint, self.for_numba = fingerprint, cache(for_numba)
 
 
+def in_llvm(build: Callable[..., Any]) -> Any:
+    """For kernels, a function of 64-bit integers that Numba lacks. `build(builder, *values)`
+    writes its instructions with llvmlite, and returns the result."""
+
+    def for_numba() -> Any:
+        from numba import types
+        from numba.core.cgutils import unpack_tuple
+        from numba.extending import intrinsic
+
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            pairs = zip(unpack_tuple(builder, values[0]), signature.args[0], strict=True)
+            return build(builder, *(context.cast(builder, *pair, types.int64) for pair in pairs))
+
+        return intrinsic(lambda _, *kinds: (types.int64(types.StarArgTuple(kinds)), generate))
+
+    return Inlined(_source_of(build), for_numba)
+
+
+def _source_of(function: Any) -> str:
+    return repr((function.__code__.co_code, function.__code__.co_consts, function.__code__.co_names))
+
+
 class kernel:  # a decorator, hence the name
     """Compiles a function of numbers and contiguous arrays, to code that releases the GIL.
 
@@ -42,14 +66,28 @@ class kernel:  # a decorator, hence the name
     """
 
     def __init__(self, function: Any) -> None:
-        self._function, self._entries = function, dict[tuple, Any]()
+        self._function, self._entries = function, dict[tuple, int]()
         *self._kinds, _ = function.__annotations__.values()
         self._arrays = [i for i, kind in enumerate(self._kinds) if kind not in _NUMBERS]
+        self._pack = struct.Struct("".join(_NUMBERS.get(kind, "q") for kind in self._kinds)).pack
 
     def __call__(self, *arguments: Any) -> Any:
-        arrays = [arguments[i] for i in self._arrays]
-        layout = tuple([(array.dtype, array.ndim, array.flags.c_contiguous) for array in arrays])
-        result = (self._entries.get(layout) or self._loaded(layout))(*arguments)
+        address, words = self.packed(arguments)
+        return self.checked(_ENTRY(address)(words))
+
+    def packed(self, arguments: tuple) -> tuple[int, bytes]:
+        """The address of the machine code, and the words to which it takes a pointer.
+
+        They hold the arrays by address alone, so the caller must keep those alive.
+        """
+        words, layout = list(arguments), []
+        for i in self._arrays:
+            array, words[i] = words[i], id(words[i])
+            layout.append((array.dtype, array.ndim, array.flags.c_contiguous))
+        key = tuple(layout)
+        return self._entries.get(key) or self._loaded(key), self._pack(*words)
+
+    def checked(self, result: int) -> int:
         if result < 0:
             raise RuntimeError(f"The kernel {self._function.__name__} failed.")
         return result
@@ -61,9 +99,9 @@ class kernel:  # a decorator, hence the name
 
     @cached_property
     def fingerprint(self) -> str:
-        code, used = self._function.__code__, self._globals.values()
+        used = self._globals.values()
         inputs = [v if isinstance(v, int | float) else getattr(v, "fingerprint", 0) for v in used]
-        return repr((code.co_code, code.co_consts, code.co_names, self._kinds, inputs))
+        return repr((_source_of(self._function), self._kinds, inputs))
 
     def for_numba(self) -> Any:
         import numba
@@ -71,7 +109,7 @@ class kernel:  # a decorator, hence the name
         called = {k: v.for_numba() for k, v in self._globals.items() if hasattr(v, "for_numba")}
         return numba.njit(**_OPTIONS)(FunctionType(self._function.__code__, self._globals | called))
 
-    def _loaded(self, layout: tuple) -> Any:
+    def _loaded(self, layout: tuple) -> int:
         if not all(contiguous for *_, contiguous in layout):
             raise TypeError(f"{self._function.__name__} takes contiguous arrays only.")
         with _loading:
@@ -82,9 +120,7 @@ class kernel:  # a decorator, hence the name
                 code = _cached(name, lambda: self._compiled(layout, name))
                 engine.add_object_file(llvm.ObjectFileRef.from_data(code))
                 engine.finalize_object()
-                types = [_NUMBERS.get(kind, ctypes.py_object) for kind in self._kinds]
-                address = engine.get_function_address(name)
-                self._entries[layout] = ctypes.CFUNCTYPE(ctypes.c_int64, *types)(address)
+                self._entries[layout] = engine.get_function_address(name)
         return self._entries[layout]
 
     def _compiled(self, layout: tuple, name: str) -> bytes:
@@ -108,9 +144,9 @@ class kernel:  # a decorator, hence the name
 
 
 def _entry(name: str, body: str, signature: list[Any]) -> str:
-    """LLVM code that unpacks array objects, and calls the `body` by Numba's convention."""
+    """LLVM code that unpacks the words and their array objects, and calls the `body` by Numba's convention."""
     lines: list[str] = []
-    parameters, passed = [], ["ptr %result", "ptr %exception"]
+    passed = ["ptr %result", "ptr %exception"]
 
     def word(kind: str, pointer: str, place: int) -> str:
         value = f"%v{len(lines)}"
@@ -120,7 +156,7 @@ def _entry(name: str, body: str, signature: list[Any]) -> str:
 
     for i, kind in enumerate(signature):
         number = {"float64": "double", "int64": "i64"}.get(kind.name)
-        parameters.append(own := f"{number or 'ptr'} %a{i}")
+        own = word(number or "ptr", "ptr %words", i)
         if number:
             passed.append(own)
             continue
@@ -135,7 +171,7 @@ def _entry(name: str, body: str, signature: list[Any]) -> str:
         item = getattr(kind.dtype, "bitwidth", 8) // 8
         passed += ["ptr null", "ptr null", count, f"i64 {item}", data, *sizes]
     return f"""
-        define i64 @{name}({", ".join(parameters)}) {{
+        define i64 @{name}(ptr %words) {{
             %result = alloca i64
             %exception = alloca ptr
             store i64 0, ptr %result

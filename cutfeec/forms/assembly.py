@@ -11,7 +11,7 @@ from scipy import sparse
 from cutfeec.arrays import INDEX, Floats, Indices, Sparse, chunks
 from cutfeec.compiled import kernel
 from cutfeec.errors import InputError
-from cutfeec.runtime import in_parallel, thread_count
+from cutfeec.threads import in_parallel, thread_count
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from cutfeec.forms.weights import require_positive
 from cutfeec.geometry.domain import CutDomain
 from cutfeec.geometry.quadrature import Batch, divided_batches, map_batches, volume_batches
 from cutfeec.geometry.rules import monomials
-from cutfeec.runtime import in_parallel
+from cutfeec.threads import in_parallel
 
 
 class CutMoments:

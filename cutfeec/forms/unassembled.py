@@ -10,7 +10,7 @@ from numpy import uintp
 from cutfeec.arrays import Floats, Indices, chunks
 from cutfeec.compiled import kernel
 from cutfeec.forms.assembly import LocalMatrices
-from cutfeec.runtime import in_parallel
+from cutfeec.threads import in_parallel
 
 _BLOCK = 4  # from so many columns on, they are quicker together
 

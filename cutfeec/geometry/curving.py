@@ -16,7 +16,7 @@ from cutfeec.geometry.clipping import Clipped, interface
 from cutfeec.geometry.roots import unit_roots
 from cutfeec.geometry.rules import lattice, simplex_rule
 from cutfeec.mesh.simplices import PointFunction, diameters
-from cutfeec.runtime import in_parallel, parallel_map
+from cutfeec.threads import in_parallel, parallel_map
 
 ROUND_OFF = 1e-12  # relative to the size of a cell
 

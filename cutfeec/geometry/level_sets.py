@@ -18,7 +18,7 @@ from cutfeec.mesh.box import BoxMesh
 from cutfeec.mesh.cohomology import Cohomology, cohomology_of
 from cutfeec.mesh.complex import SimplicialComplex
 from cutfeec.mesh.simplices import Mesh, PointFunction
-from cutfeec.runtime import in_background
+from cutfeec.threads import in_background
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ import numpy as np
 from cutfeec.arrays import Floats, Indices, Mask, add_rows, chunks
 from cutfeec.geometry.domain import CutDomain, Pieces
 from cutfeec.geometry.rules import monomials, multi_indices, simplex_rule
-from cutfeec.runtime import parallel_map
+from cutfeec.threads import parallel_map
 
 _ROUGH = 1e-4  # the relative distance from a polynomial at which data count as singular
 

@@ -15,7 +15,7 @@ from cutfeec.geometry.filling import exact_pieces
 from cutfeec.geometry.moments import fitted_rule
 from cutfeec.geometry.rules import simplex_rule
 from cutfeec.mesh.simplices import Mesh, PointFunction
-from cutfeec.runtime import parallel_map
+from cutfeec.threads import parallel_map
 
 Result = TypeVar("Result")
 

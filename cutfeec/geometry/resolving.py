@@ -11,7 +11,7 @@ from cutfeec.geometry.rules import lattice
 from cutfeec.geometry.subcells import Subcells
 from cutfeec.mesh.complex import local_faces
 from cutfeec.mesh.simplices import Mesh, PointFunction, diameters
-from cutfeec.runtime import in_parallel
+from cutfeec.threads import in_parallel
 
 ROUNDS_PER_DIMENSION = 3  # bisections enough to shrink a subcell about eightfold
 SAMPLE_DEGREE = 4

@@ -8,7 +8,7 @@ from cutfeec.compiled import kernel
 from cutfeec.linalg.products import even_parts, row_times
 from cutfeec.linalg.slabs import rounds_of
 from cutfeec.linalg.smoothers import SHIFT, Sweep
-from cutfeec.runtime import in_parallel
+from cutfeec.threads import call_all
 
 
 def block_gauss_seidel(matrix: Sparse, blocks: Sparse) -> Sweep:
@@ -17,12 +17,12 @@ def block_gauss_seidel(matrix: Sparse, blocks: Sparse) -> Sweep:
     offsets = np.concatenate([[0], np.cumsum(sizes**2)])
     arrays = matrix.indptr, matrix.indices, matrix.data, blocks.indptr, blocks.indices, offsets
     inverses = np.zeros(offsets[-1])
-    in_parallel(lambda part: _invert(*arrays, inverses, *part), even_parts(len(sizes), offsets[-1]))
+    call_all(_invert, [(*arrays, inverses, *part) for part in even_parts(len(sizes), offsets[-1])])
     widest = int(sizes.max())
 
     def sweep(b: Floats, x: Floats, forward: bool) -> None:
         rounds.sweep(
-            lambda own: _relax_blocks(*arrays, inverses, b, x, np.empty(widest), own, forward),
+            _relax_blocks, lambda own: (*arrays, inverses, b, x, np.empty(widest), own, forward),
             forward,
         )
 

@@ -10,7 +10,7 @@ from cutfeec.compiled import kernel
 from cutfeec.errors import SolveError
 from cutfeec.limits import require_memory
 from cutfeec.linalg.dissection import nested_dissection
-from cutfeec.runtime import thread_count
+from cutfeec.threads import thread_count
 
 # Up to about here, SuperLU is quicker than the fronts, each of which takes some calls from Python.
 MULTIFRONTAL_ENTRIES = 400_000

@@ -7,7 +7,7 @@ from cutfeec.arrays import Floats, Indices, Sparse
 from cutfeec.compiled import kernel
 from cutfeec.linalg.products import even_parts
 from cutfeec.linalg.smoothers import Preconditioner
-from cutfeec.runtime import in_parallel
+from cutfeec.threads import call_all
 
 
 def through_nodal_forms(summing: Sparse, weights: Floats, nodal: Preconditioner) -> Preconditioner:
@@ -30,14 +30,12 @@ def through_nodal_forms(summing: Sparse, weights: Floats, nodal: Preconditioner)
 
     def correct(residual: Floats, triple: Floats, result: Floats) -> None:
         loads = np.empty((vertices, 3))
-        in_parallel(
-            lambda part: _restrict(starts, faces, triple, residual, loads, *part), by_vertex
-        )
+        call_all(_restrict, [(starts, faces, triple, residual, loads, *part) for part in by_vertex])
         loads[held] = 0
         form = nodal(loads)
         form *= unit**2
         form[held] = 0
-        in_parallel(lambda part: _prolong(corners, triple, form, result, *part), by_face)
+        call_all(_prolong, [(corners, triple, form, result, *part) for part in by_face])
 
     def apply(residual: Floats) -> Floats:
         result = np.zeros_like(residual)

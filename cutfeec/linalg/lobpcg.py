@@ -11,7 +11,8 @@ import numpy as np
 from cutfeec.arrays import Floats, Indices
 from cutfeec.errors import SolveError
 from cutfeec.linalg.splitting import Splitting
-from cutfeec.runtime import in_parallel, progress_bar
+from cutfeec.runtime import progress_bar
+from cutfeec.threads import in_parallel
 
 TOLERANCE = 1e-7  # of a mode's error in energy, so about the root of its eigenvalue's
 _MAX_STEPS = 200

@@ -10,9 +10,9 @@ from numpy import uintp
 
 from cutfeec.arrays import Floats, Indices, Sparse
 from cutfeec.compiled import kernel
-from cutfeec.runtime import in_parallel, thread_count
+from cutfeec.threads import call_all, thread_count
 
-TASK_ENTRIES = 100_000  # less work than this does not repay waking a thread
+TASK_ENTRIES = 30_000  # less work than this does not repay sharing
 
 
 def even_parts(count: int, entries: int) -> list[tuple[int, int]]:
@@ -31,7 +31,7 @@ class Product:
 
     def __call__(self, x: Floats) -> Floats:
         x, out = np.ascontiguousarray(x), np.empty((len(self._arrays[0]) - 1, *x.shape[1:]))
-        in_parallel(lambda part: _multiply(*self._arrays, x, out, *part), self._parts)
+        call_all(_multiply, [(*self._arrays, x, out, *part) for part in self._parts])
         return out
 
 

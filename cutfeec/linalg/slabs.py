@@ -13,7 +13,7 @@ from numpy import uintp
 from cutfeec.arrays import INDEX, Indices, Mask, Sparse
 from cutfeec.compiled import kernel
 from cutfeec.linalg.products import TASK_ENTRIES
-from cutfeec.runtime import in_parallel
+from cutfeec.threads import call_all
 
 _RUN = 512
 
@@ -24,9 +24,10 @@ class Rounds:
 
     slabs: list[list[Indices]]
 
-    def sweep(self, work: Callable[[Indices], None], forward: bool) -> None:
+    def sweep(self, loop: kernel, arguments: Callable[[Indices], tuple], forward: bool) -> None:
+        """Call the kernel with each slab's arguments."""
         for slabs in self.slabs if forward else reversed(self.slabs):
-            in_parallel(work, slabs)
+            call_all(loop, [arguments(slab) for slab in slabs])
 
     def ranks(self) -> Indices:
         """Each item's place in a forward sweep."""

@@ -15,7 +15,7 @@ from cutfeec.compiled import kernel
 from cutfeec.linalg.direct import Factorisation
 from cutfeec.linalg.products import Product, relax
 from cutfeec.linalg.slabs import Rounds, rounds_of
-from cutfeec.runtime import in_parallel
+from cutfeec.threads import in_parallel
 
 Preconditioner = Callable[[Floats], Floats]
 Sweep = Callable[[Floats, Floats, bool], None]  # (right side, solution to improve, forward)
@@ -50,7 +50,7 @@ def gauss_seidel(matrix: Sparse) -> Sweep:
 def _sweep(matrix: Sparse, gain: Floats, rounds: Rounds) -> Sweep:
     arrays = matrix.indptr, matrix.indices, matrix.data, gain
     return lambda b, x, forward: rounds.sweep(
-        lambda rows: relax(*arrays, b, x, rows, forward), forward
+        relax, lambda rows: (*arrays, b, x, rows, forward), forward
     )
 
 

@@ -14,7 +14,8 @@ from cutfeec.forms.complex import GhostComplex
 from cutfeec.linalg.direct import Factorisation
 from cutfeec.linalg.multigrid import Multigrid
 from cutfeec.linalg.stiffness import StiffnessSolver
-from cutfeec.runtime import in_background, in_parallel, log
+from cutfeec.runtime import log
+from cutfeec.threads import in_background, in_parallel
 
 TOLERANCE = 1e-9
 ROUND_OFF = 3e-15

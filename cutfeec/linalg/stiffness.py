@@ -10,7 +10,8 @@ from cutfeec.errors import InputError, SolveError
 from cutfeec.linalg.krylov import conjugate_gradients
 from cutfeec.linalg.products import Product
 from cutfeec.linalg.smoothers import ExactSolve, Preconditioner
-from cutfeec.runtime import in_background, log
+from cutfeec.runtime import log
+from cutfeec.threads import in_background
 
 # A solve that would take more steps gets the sturdy exact solve. Its cost grows faster than a
 # step's, so a large solve is allowed a step for each so many unknowns.

@@ -15,7 +15,7 @@ from cutfeec.arrays import Floats, Indices, Mask, chunks, number_keys
 from cutfeec.geometry.solids import Solid
 from cutfeec.geometry.surfaces.overlaps import overlapping_pairs
 from cutfeec.mesh.simplices import Mesh
-from cutfeec.runtime import parallel_map
+from cutfeec.threads import parallel_map
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,8 @@ from cutfeec.compiled import kernel
 from cutfeec.linalg.multifrontal.fronts import eliminate
 from cutfeec.linalg.multifrontal.substitution import Factors, Panel
 from cutfeec.linalg.multifrontal.tree import FrontTree
-from cutfeec.runtime import in_parallel, progress_bar
+from cutfeec.runtime import progress_bar
+from cutfeec.threads import in_parallel
 
 
 def factorise(matrix: Sparse, tree: FrontTree, definite: bool, stored: type) -> Factors:

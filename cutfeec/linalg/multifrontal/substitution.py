@@ -7,7 +7,7 @@ import numpy as np
 from cutfeec.arrays import Floats, Indices
 from cutfeec.compiled import kernel
 from cutfeec.linalg.multifrontal.blas import for_kernels
-from cutfeec.runtime import in_parallel
+from cutfeec.threads import call_all
 
 _trsv, _gemv = for_kernels("trsv", 8), for_kernels("gemv", 11)
 _trsm, _gemm = for_kernels("trsm", 11), for_kernels("gemm", 13)
@@ -31,16 +31,15 @@ class _Run:
         self.table = np.array(
             [(*values.shape, values.ctypes.data) for values in self.values], dtype=np.intp
         ).reshape(-1, 3)
+        self._longest = self.table[:, 1].max(initial=0)
         lists = [panel.rows for panel in panels if len(panel.values)]
         self.rows = np.concatenate([np.empty(0, dtype=np.int64), *lists])
 
-    def substitute(self, work: Floats, forward: bool) -> None:
-        if not self.values:
-            return
-        kind = self.values[0].dtype
-        dense = np.empty((self.table[:, 1].max(), work.shape[1]), dtype=kind)
+    def arguments(self, work: Floats, forward: bool) -> tuple:
+        kind = self.values[0].dtype if self.values else float
+        dense = np.empty((self._longest, work.shape[1]), dtype=kind)
         sizes, numbers = np.empty(4, dtype=np.intc), np.array([1, -1], dtype=kind)
-        _substitute(self.table, self.rows, work, dense, sizes, _LETTERS, numbers, forward)
+        return self.table, self.rows, work, dense, sizes, _LETTERS, numbers, forward
 
 
 class Factors:
@@ -70,17 +69,17 @@ class Factors:
         columns = right_side.reshape(size, -1)
         work = np.zeros((size + len(self._copied), columns.shape[1]))
         np.take(columns, self._order, axis=0, out=work[:size], mode="clip")
-        in_parallel(lambda run: run.substitute(work, True), self._branches)
+        call_all(_substitute, [run.arguments(work, True) for run in self._branches])
         np.add.at(work, self._copied, work[size:].copy())
-        self._trunk.substitute(work, True)
+        _substitute(*self._trunk.arguments(work, True))
         (diagonal, coupling), values = self._inverse, work[self._pivots]
         scaled = diagonal * values
         scaled[:-1] += coupling[:-1] * values[1:]
         scaled[1:] += coupling[:-1] * values[:-1]
         work[self._pivots] = scaled
-        self._trunk.substitute(work, False)
+        _substitute(*self._trunk.arguments(work, False))
         work[size:] = work[self._copied]
-        in_parallel(lambda run: run.substitute(work, False), self._branches)
+        call_all(_substitute, [run.arguments(work, False) for run in self._branches])
         solution = np.empty(columns.shape)
         solution[self._order] = work[:size]
         return solution.reshape(right_side.shape)

@@ -1,0 +1,117 @@
+"""Calls of a kernel, which threads take from a common board without the interpreter.
+
+A core that falls asleep can take milliseconds to wake, above all in a virtual machine, and one
+that needs the GIL a tenth of that. A sweep's tasks are no longer, so idle threads poll the board.
+"""
+
+import sys
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from cutfeec.arrays import Indices
+from cutfeec.compiled import in_llvm, kernel
+
+_POLLS = 20_000  # about 10 ms, in which the core is yielded to any other thread
+# The board's words: the calls not yet taken, not yet done, and failed; and their table.
+_WAITING, _OPEN, _FAILED, _TABLE, _ROW_BYTES = 0, 8, 16, 24, 32
+
+
+class Board:
+    def __init__(self) -> None:
+        self._words, self._in_use = np.zeros(5, dtype=np.int64), threading.Lock()
+
+    def share(self, loop: kernel, calls: Sequence[tuple]) -> None:
+        """Make the calls, with the threads that serve the board; alone, if another has it."""
+        rows = [address.to_bytes(8, sys.byteorder) + words for address, words in map(loop.packed, calls)]
+        table = np.frombuffer(b"".join(rows), dtype=np.uint8).reshape(len(rows), -1)
+        board = Board() if self._in_use.locked() else self
+        with board._in_use:
+            loop.checked(-_post(board._words, table))
+
+    def serve(self, count: Indices, seen: int) -> bool:
+        """Take calls until count[0] is not `seen`. False, if there is long neither that nor work."""
+        return bool(_serve(self._words, count, seen))
+
+
+@kernel
+def _post(words: Indices, table: Indices) -> int:
+    """Each row of the table is a kernel's address and its arguments. Returns the failures."""
+    board = np.intp(words.ctypes.data)
+    _swap(board + _TABLE, np.intp(table.ctypes.data))
+    _swap(board + _ROW_BYTES, table.shape[1])
+    _swap(board + _OPEN, len(table))
+    _swap(board + _WAITING, len(table))
+    while _load(board + _OPEN):
+        if not _take(board):
+            _yield_core(0)
+    return _swap(board + _FAILED, 0)
+
+
+@kernel
+def _serve(words: Indices, count: Indices, seen: int) -> int:
+    idle = 0
+    while _load(np.intp(count.ctypes.data)) == seen:
+        if _take(np.intp(words.ctypes.data)):
+            idle = 0
+        elif idle < _POLLS:
+            idle += 1
+            _yield_core(0)
+        else:
+            return 0
+    return 1
+
+
+@kernel
+def _take(board: int) -> int:
+    """Try to make one call, if there is any. The table stays for as long as a call is open."""
+    waiting = _load(board + _WAITING)
+    if waiting and _swap_if(board + _WAITING, waiting, waiting - 1) == waiting:
+        row = _load(board + _TABLE) + (waiting - 1) * _load(board + _ROW_BYTES)
+        if _call(_load(row), row + 8) < 0:
+            _add(board + _FAILED, 1)
+        _add(board + _OPEN, -1)
+    return waiting
+
+
+def _word(builder: Any, address: Any) -> Any:
+    return builder.inttoptr(address, address.type.as_pointer())
+
+
+@in_llvm
+def _load(builder: Any, address: Any) -> Any:
+    return builder.load_atomic(_word(builder, address), "seq_cst", 8)
+
+
+@in_llvm
+def _swap(builder: Any, address: Any, new: Any) -> Any:
+    return builder.atomic_rmw("xchg", _word(builder, address), new, "seq_cst")
+
+
+@in_llvm
+def _swap_if(builder: Any, address: Any, old: Any, new: Any) -> Any:
+    return builder.extract_value(builder.cmpxchg(_word(builder, address), old, new, "seq_cst"), 0)
+
+
+@in_llvm
+def _add(builder: Any, address: Any, amount: Any) -> Any:
+    return builder.atomic_rmw("add", _word(builder, address), amount, "seq_cst")
+
+
+@in_llvm
+def _call(builder: Any, address: Any, argument: Any) -> Any:
+    from llvmlite.ir import FunctionType
+
+    kind = FunctionType(address.type, [argument.type])
+    return builder.call(builder.inttoptr(address, kind.as_pointer()), [argument])
+
+
+@in_llvm
+def _yield_core(builder: Any, unused: Any) -> Any:
+    from llvmlite.ir import FunctionType, IntType
+    from numba.core.cgutils import get_or_insert_function
+
+    builder.call(get_or_insert_function(builder.module, FunctionType(IntType(32), []), "sched_yield"), [])
+    return unused
