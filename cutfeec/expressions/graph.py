@@ -5,26 +5,12 @@ Sharing keeps second derivatives small and evaluates each sub-formula once.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from itertools import count
 from typing import Any
 from weakref import WeakValueDictionary
 
 import numpy as np
-
-from cutfeec.arrays import Floats
-
-
-def _power(base: Any, exponent: Any) -> Any:
-    """base ** exponent; small multiples of 1/2 avoid the slow general power."""
-    if np.ndim(exponent) or not 0 < abs(exponent) <= 8 or (2 * exponent) % 1:
-        return np.power(base, exponent)
-    whole, half = divmod(round(2 * abs(exponent)), 2)
-    result = np.sqrt(base) if half else base
-    for _ in range(whole if half else whole - 1):
-        result = result * base
-    return result if exponent > 0 else np.divide(1.0, result)
-
 
 OPERATIONS: dict[str, Callable[..., Any]] = {
     "add": np.add,
@@ -32,7 +18,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "multiply": np.multiply,
     "divide": np.divide,
     "negate": np.negative,
-    "power": _power,
+    "power": np.power,
     "sqrt": np.sqrt,
     "abs": np.abs,
     "min": np.minimum,
@@ -123,42 +109,13 @@ def apply(operation: str, *arguments: Expression) -> Expression:
     return _node(operation, arguments)
 
 
-def in_order(roots: Sequence[Expression]) -> list[Expression]:
-    """Every node under the roots, arguments first."""
+def in_order(roots: Sequence[Expression], leaves: Container[Expression] = ()) -> list[Expression]:
+    """Every node under the roots, but none under the `leaves`; arguments first."""
     found: set[Expression] = set()
     stack = list(roots)
     while stack:
         node = stack.pop()
         if node not in found:
             found.add(node)
-            stack.extend(node.arguments)
+            stack.extend(() if node in leaves else node.arguments)
     return sorted(found, key=lambda node: node.serial)
-
-
-class Evaluator:
-    """Evaluates several expressions together: points (n, ...) to values (expressions, ...)."""
-
-    def __init__(self, roots: Sequence[Expression]) -> None:
-        self.roots = list(roots)
-        self._steps = in_order(roots)
-        self._last_use = {argument: node for node in self._steps for argument in node.arguments}
-        for root in roots:
-            self._last_use.pop(root, None)
-
-    def __call__(self, points: Floats) -> Floats:
-        values: dict[Expression, Any] = {}
-        with np.errstate(all="ignore"):  # callers check for NaN where they need the values
-            for node in self._steps:
-                if node.is_constant:
-                    values[node] = node.value
-                elif node.operation == "coordinate":
-                    values[node] = points[int(node.value)]
-                else:
-                    values[node] = OPERATIONS[node.operation](*(values[a] for a in node.arguments))
-                    for argument in node.arguments:
-                        if self._last_use.get(argument) is node:
-                            values.pop(argument, None)
-        result = np.empty((len(self.roots), *points.shape[1:]))
-        for position, root in enumerate(self.roots):
-            result[position] = values[root]
-        return result

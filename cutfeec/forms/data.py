@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from math import comb
 from typing import Any, TypeAlias
 
@@ -13,7 +14,8 @@ from cutfeec.arrays import Floats, Indices
 from cutfeec.errors import InputError, format_point
 from cutfeec.expressions.callables import on_points
 from cutfeec.expressions.derivatives import ZERO, differentiate
-from cutfeec.expressions.graph import Evaluator, Expression, constant
+from cutfeec.expressions.evaluation import Evaluator
+from cutfeec.expressions.graph import Expression, constant
 from cutfeec.expressions.parser import parse
 from cutfeec.forms.exterior import proxy_matrix, wedge_signs
 
@@ -34,13 +36,9 @@ class GivenForm:
 
     def __call__(self, points: Floats, material: Indices | None = None) -> Floats:
         """Components (C, m, ...) at points (n, m, ...) in `material` (m,), checked to be finite."""
-        if not self.pieces:
-            return self.checked(self.function(points), points)
-        assert material is not None
-        values = np.empty((comb(self.dimension, self.degree), *points.shape[1:]))
-        for number in np.unique(material).tolist():
-            values[:, material == number] = self.pieces[number](points[:, material == number])
-        return values
+        if self.pieces:
+            return _by_material(self.pieces, points, material)
+        return self.checked(self.function(points), points)
 
     @property
     def functions(self) -> list[Callable[[Floats], Floats]]:
@@ -156,13 +154,32 @@ def given_form(
 
 def evaluate_together(forms: Sequence[GivenForm]) -> Callable[..., list[Floats]]:
     """Evaluates several forms at once, so that their common sub-formulas are shared."""
-    if not forms or any(form.expressions is None for form in forms):
+    count = max((len(form.pieces) for form in forms), default=0)
+    by_material = [[form.pieces[m] if form.pieces else form for form in forms] for m in range(count or 1)]
+    if not forms or any(form.expressions is None for own in by_material for form in own):
         return lambda points, material: [form(points, material) for form in forms]
-    evaluator = Evaluator([component for form in forms for component in form.expressions or ()])
+    evaluators = [Evaluator([e for form in own for e in form.expressions or ()]) for own in by_material]
     ends = np.cumsum([comb(form.dimension, form.degree) for form in forms])[:-1]
 
-    def evaluate(points: Floats, _material: Indices | None) -> list[Floats]:
-        blocks = np.split(evaluator(points), ends)
-        return [form.checked(block, points) for form, block in zip(forms, blocks, strict=True)]
+    def in_material(number: int, points: Floats) -> Floats:
+        values = evaluators[number](points)
+        if not np.isfinite(values).all():
+            for form, block in zip(by_material[number], np.split(values, ends), strict=True):
+                form.checked(block, points)
+        return values
 
-    return evaluate
+    functions = [partial(in_material, number) for number in range(count or 1)]
+    return lambda points, material: np.split(_by_material(functions, points, material), ends)
+
+
+def _by_material(
+    functions: Sequence[Callable[[Floats], Floats]], points: Floats, material: Indices | None
+) -> Floats:
+    if len(functions) == 1:
+        return functions[0](points)
+    assert material is not None
+    present = np.unique(material).tolist() or [0]
+    if len(present) == 1:
+        return functions[present[0]](points)
+    parts = [functions[number](points[:, material == number]) for number in present]
+    return np.concatenate(parts, axis=1)[:, np.argsort(np.argsort(material, kind="stable"))]

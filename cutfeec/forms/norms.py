@@ -1,20 +1,22 @@
 """L2 norms and errors over the physical domain, several in one sweep of the quadrature."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy import uintp
 
 from cutfeec.arrays import Floats, Indices
+from cutfeec.compiled import kernel
 from cutfeec.forms.data import GivenForm, evaluate_together
 from cutfeec.geometry.domain import CutDomain
 from cutfeec.geometry.quadrature import Batch, map_batches, volume_batches
 
 if TYPE_CHECKING:
     from cutfeec.forms.field import Field
+
+_LANES = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +41,7 @@ class Span:
 class Measurement:
     """A field, what it should be, and the forms whose span is disregarded in the error."""
 
-    field: Field
+    field: "Field"
     exact: GivenForm | None = None
     modulo: Span | None = None
 
@@ -118,12 +120,29 @@ def _of_batch(item: Measurement, batch: Batch, exact: Floats | None) -> tuple[_S
     """Here `tested` is cell by cell, and the indices say whose each entry is."""
     field = item.field
     own = field.values(batch.cells, batch.barycentric)
-    sums, dofs = _Sums(np.vdot(own, own * batch.weights), 0.0, np.empty(0)), np.empty(0, dtype=int)
-    if exact is not None:
-        error = np.subtract(exact, own, out=own)
-        weighted = error * batch.weights
-        sums.error_squares = np.einsum("cmq,cmq->c", error, weighted)
-        if item.modulo:
-            local = field.space.tested(field.forms, weighted, batch.cells, batch.barycentric)
-            sums.tested, dofs = local.ravel(), field.space.dofs(field.forms, batch.cells).ravel()
+    own, weights = np.ascontiguousarray(own), np.ascontiguousarray(batch.weights)
+    squares, flat = np.zeros((2, len(own))), own.reshape(len(own), -1)
+    target = flat[:0] if exact is None else np.ascontiguousarray(exact).reshape(flat.shape)
+    _add_squares(flat, target, weights.ravel(), np.empty((2, _LANES)), squares)
+    sums, dofs = _Sums(squares[0].sum(), squares[1], np.empty(0)), np.empty(0, dtype=int)
+    if exact is not None and item.modulo:
+        local = field.space.tested(field.forms, own, batch.cells, batch.barycentric)
+        sums.tested, dofs = local.ravel(), field.space.dofs(field.forms, batch.cells).ravel()
     return sums, dofs
+
+
+@kernel
+def _add_squares(own: Floats, exact: Floats, weights: Floats, lanes: Floats, sums: Floats) -> None:
+    """By component, the weighted squares of `own` and of its error, if there is an `exact`.
+    `own` becomes the weighted error. Many `lanes` of partial sums let the loop be vectorised."""
+    for c in range(len(own)):
+        lanes[:] = 0
+        for first in range(0, len(weights), _LANES):
+            start, count = uintp(first), uintp(min(_LANES, len(weights) - first))
+            for i in range(count):
+                lanes[0, i] += weights[start + i] * own[c, start + i] ** 2
+            for i in range(count if len(exact) else uintp(0)):
+                error = exact[c, start + i] - own[c, start + i]
+                own[c, start + i] = weighted = weights[start + i] * error
+                lanes[1, i] += weighted * error
+        sums[0, c], sums[1, c] = lanes[0].sum(), lanes[1].sum()

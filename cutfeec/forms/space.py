@@ -1,13 +1,13 @@
 """A finite element space of k-forms on the active mesh."""
 
-from __future__ import annotations
-
 from functools import cached_property
 
 import numpy as np
+from numpy import uintp
 from scipy import sparse
 
 from cutfeec.arrays import INDEX, Floats, Indices, Sparse
+from cutfeec.compiled import kernel
 from cutfeec.forms.element import Element, Layout
 from cutfeec.forms.exterior import compound
 from cutfeec.forms.polynomials import PolynomialForms
@@ -73,7 +73,7 @@ class Space:
             self._frames[k] = compound(self.domain.mesh.shapes.gradients[:, 1:], k)
         return self._frames[k]
 
-    def derivative_into(self, target: Space) -> Sparse:
+    def derivative_into(self, target: "Space") -> Sparse:
         """The matrix of d: the incidences on Whitney forms, and Z onto d Z."""
         incidence = self.domain.complex.coboundary(self.form_degree)
         if (target.size, self.size) == incidence.shape:
@@ -88,19 +88,16 @@ class Space:
     ) -> Floats:
         """Cartesian components (C, m, Q) at points (m, n+1, Q), or shared points (n+1, Q)."""
         _, count, components = forms.coefficients.shape
-        local = coefficients[self.dofs(forms, cells)] @ forms.coefficients.reshape(len(forms), -1)
-        local = local.reshape(len(cells), count, components)
-        if forms.form_degree:
-            local = local @ self.frames(forms, cells)
+        local = np.zeros((components, len(cells), count))
+        given = np.ascontiguousarray(coefficients, dtype=float)
+        _to_polynomials(*self._terms(forms, cells), given, self.cell_to_dofs, local)
         powers = monomials(barycentric, forms.degree)
         if powers.ndim == 2:
-            rows = local.transpose(2, 0, 1).reshape(-1, count)
-            return (rows @ powers).reshape(components, len(cells), -1)
-        result = np.empty((components, len(cells), powers.shape[2]))
+            return (local.reshape(-1, count) @ powers).reshape(components, len(cells), -1)
         if count == 1:
-            result[:] = local.transpose(2, 0, 1)
-        else:
-            np.matmul(local.transpose(0, 2, 1), powers, out=result.transpose(1, 0, 2))
+            return np.repeat(local, powers.shape[2], axis=2)
+        result = np.empty((components, len(cells), powers.shape[2]))
+        np.matmul(local.transpose(1, 0, 2), powers, out=result.transpose(1, 0, 2))
         return result
 
     def tested(
@@ -108,10 +105,53 @@ class Space:
     ) -> Floats:
         """The transpose of `values`: sums (m, forms) of weighted (C, m, Q) times each form."""
         powers = np.swapaxes(monomials(barycentric, forms.degree), -1, -2)
+        moments = np.empty((*weighted.shape[:2], powers.shape[-1]))
         if powers.ndim == 2:
-            moments = np.tensordot(weighted, powers, axes=1).transpose(1, 0, 2)
+            rows = weighted.reshape(-1, len(powers))
+            np.matmul(rows, powers, out=moments.reshape(len(rows), powers.shape[1]))
         else:
-            moments = weighted.transpose(1, 0, 2) @ powers
-        if forms.form_degree:
-            moments = self.frames(forms, cells) @ moments
-        return np.tensordot(moments, forms.coefficients, axes=((2, 1), (1, 2)))
+            np.matmul(weighted.transpose(1, 0, 2), powers, out=moments.transpose(1, 0, 2))
+        sums = np.zeros((len(cells), len(forms)))
+        _from_moments(*self._terms(forms, cells), moments, sums)
+        return sums
+
+    def _terms(self, forms: PolynomialForms, cells: Indices) -> tuple[Floats, ...]:
+        """For the kernels: the (form, monomial, component) and the factor of each term."""
+        places = np.argwhere(forms.coefficients)
+        return (
+            np.ascontiguousarray(places, dtype=np.uintp),
+            forms.coefficients[tuple(places.T)],
+            np.ascontiguousarray(self.shape_frames(forms)),
+            np.ascontiguousarray(self.domain.mesh.shapes.of_cell, dtype=INDEX),
+            np.ascontiguousarray(cells, dtype=np.intp),
+        )
+
+
+@kernel
+def _to_polynomials(
+    places: Indices, factors: Floats, frames: Floats, shape_of: Indices, cells: Indices,
+    coefficients: Floats, cell_to_dofs: Indices, local: Floats,
+) -> None:  # fmt: skip
+    """Add to local (C, m, monomials) each cell's Cartesian components, as polynomials."""
+    for row in range(uintp(len(cells))):
+        cell = uintp(cells[row])
+        shape = uintp(shape_of[cell])
+        for term in range(uintp(len(factors))):
+            amount = factors[term] * coefficients[uintp(cell_to_dofs[cell, places[term, 0]])]
+            for c in range(uintp(len(local))):
+                local[c, row, places[term, 1]] += amount * frames[shape, places[term, 2], c]
+
+
+@kernel
+def _from_moments(
+    places: Indices, factors: Floats, frames: Floats, shape_of: Indices, cells: Indices,
+    moments: Floats, sums: Floats,
+) -> None:  # fmt: skip
+    """The transpose of `_to_polynomials`, cell by cell."""
+    for row in range(uintp(len(cells))):
+        shape = uintp(shape_of[uintp(cells[row])])
+        for term in range(uintp(len(factors))):
+            total = 0.0
+            for c in range(uintp(len(moments))):
+                total += moments[c, row, places[term, 1]] * frames[shape, places[term, 2], c]
+            sums[row, places[term, 0]] += factors[term] * total

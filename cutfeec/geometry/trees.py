@@ -11,7 +11,8 @@ import numpy as np
 
 from cutfeec.arrays import Floats
 from cutfeec.expressions import kinks
-from cutfeec.expressions.graph import Evaluator, Expression
+from cutfeec.expressions.evaluation import Evaluator
+from cutfeec.expressions.graph import Expression
 from cutfeec.geometry.solids import Solid
 from cutfeec.mesh.simplices import PointFunction
 

@@ -15,7 +15,8 @@ def block_gauss_seidel(matrix: Sparse, blocks: Sparse) -> Sweep:
     """Exact solves on overlapping sets of unknowns: the columns of each row of `blocks`."""
     rounds, sizes = rounds_of(matrix, blocks), np.diff(blocks.indptr).astype(np.int64)
     offsets = np.concatenate([[0], np.cumsum(sizes**2)])
-    arrays = matrix.indptr, matrix.indices, matrix.data, blocks.indptr, blocks.indices, offsets
+    rows = matrix[blocks.indices]  # a copy in the order of the sweep, which triples its speed
+    arrays = rows.indptr, rows.indices, rows.data, blocks.indptr, blocks.indices, offsets
     inverses = np.zeros(offsets[-1])
     call_all(_invert, [(*arrays, inverses, *part) for part in even_parts(len(sizes), offsets[-1])])
     widest = int(sizes.max())
@@ -38,8 +39,7 @@ def _invert(
     for block in range(first, stop):
         start, size, corner = starts[block], starts[block + 1] - starts[block], offsets[block]
         for i in range(size):
-            row = members[start + i]
-            for entry in range(row_starts[row], row_starts[row + 1]):
+            for entry in range(row_starts[start + i], row_starts[start + i + 1]):
                 for j in range(size):
                     if members[uintp(start + j)] == columns[entry]:
                         dense[corner + i * size + j] = values[entry] * (1 + SHIFT * (i == j))
@@ -67,7 +67,7 @@ def _relax_blocks(
         start, size = uintp(starts[block]), uintp(starts[block + 1] - starts[block])
         for i in range(size):
             row = uintp(members[start + i])
-            begin, end = row_starts[row], row_starts[row + uintp(1)]
+            begin, end = row_starts[start + i], row_starts[start + i + uintp(1)]
             residual[i] = b[row] - row_times(begin, end, columns, values, x)
         for i in range(size):
             first, change = uintp(offsets[block]) + i * size, 0.0

@@ -12,10 +12,10 @@ from numpy import uintp
 
 from cutfeec.arrays import INDEX, Indices, Mask, Sparse
 from cutfeec.compiled import kernel
-from cutfeec.linalg.products import TASK_ENTRIES
 from cutfeec.threads import call_all
 
 _RUN = 512
+_SLAB_ENTRIES = 100_000  # smaller slabs smooth less well
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ def rounds_of(matrix: Sparse, blocks: Sparse | None = None) -> Rounds:
     leaders = members[starts[:-1]]
     work = np.diff(starts) * np.diff(matrix.indptr)[leaders].astype(float)
     # Thinner slabs would touch more than their two neighbours.
-    count = 4 * int(min(work.sum() / (4 * TASK_ENTRIES), max(2, work.sum() ** (1 / 3) / 120), 15))
+    count = 4 * int(min(work.sum() / (4 * _SLAB_ENTRIES), max(2, work.sum() ** (1 / 3) / 120), 15))
     if not count:
         return Rounds([[np.arange(len(leaders), dtype=INDEX)]])
     # Vertices are numbered by position, and so are the first unknowns, which every row meets.

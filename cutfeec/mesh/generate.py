@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from cutfeec.arrays import Floats
 from cutfeec.errors import InputError, format_point
 from cutfeec.expressions.callables import on_points
-from cutfeec.expressions.graph import Evaluator
+from cutfeec.expressions.evaluation import Evaluator
 from cutfeec.expressions.parser import parse
 from cutfeec.limits import MAX_GMSH_CELLS
 from cutfeec.mesh.box import checked_bounds

@@ -6,7 +6,7 @@ import sympy
 
 from cutfeec import InputError, solve_case
 from cutfeec.expressions.derivatives import differentiate
-from cutfeec.expressions.graph import Evaluator
+from cutfeec.expressions.evaluation import Evaluator
 from cutfeec.expressions.parser import FUNCTIONS, parse
 
 POINTS = np.random.default_rng(0).uniform(0.2, 0.9, (2, 5))
