@@ -46,17 +46,17 @@ class Space:
     def cell_to_dofs(self) -> Indices:
         return number_dofs(self.domain.complex, self.element.layout)
 
-    @property
-    def dof_to_face(self) -> Indices:
-        """(size,): the simplex that each unknown belongs to, numbered across dimensions."""
-        counts = self.domain.complex.counts
-        firsts = np.cumsum([0, *counts])
-        return np.concatenate(
-            [
-                np.repeat(np.arange(firsts[d], firsts[d + 1]), each)
-                for d, each in self.element.layout
-            ]
-        )
+    def corners(self, dofs: Indices) -> Indices:
+        """(m, n+1): the vertices of each unknown's simplex, with the last one repeated."""
+        complex_, first = self.domain.complex, 0
+        result = np.empty((len(dofs), complex_.dimension + 1), dtype=INDEX)
+        for d, each in self.element.layout:
+            stop = first + each * complex_.counts[d]
+            if (own := (first <= dofs) & (dofs < stop)).any():
+                vertices = complex_.vertices(d)[(dofs[own] - first) // each]
+                result[own] = vertices[:, np.minimum(np.arange(result.shape[1]), d)]
+            first = stop
+        return result
 
     def dofs(self, forms: PolynomialForms, cells: Indices) -> Indices:
         """(m, forms): the numbers that go with the element's `basis` or `d_basis`."""

@@ -5,12 +5,13 @@ within that facet's plane. So neighbouring cells meet exactly where their finite
 agree, and Green's formula holds to round-off on the curved domain.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import partial
+from operator import attrgetter
 
 import numpy as np
 
-from cutfeec.arrays import Floats, Indices, Mask, chunks, cofactor_vectors, tasks
+from cutfeec.arrays import Floats, Indices, Mask, chunks, cofactor_vectors, matches, tasks
 from cutfeec.geometry import bulges
 from cutfeec.geometry.clipping import Clipped, interface
 from cutfeec.geometry.roots import unit_roots
@@ -87,6 +88,20 @@ def fit_patches(
     if straight is not None:
         bulge[straight.any(axis=1), len(bulges.patch_edges(n)) * (order - 1) :] = 0
     return fit
+
+
+def chosen_fits(fits: list[Fit], simplices: Indices) -> Fit:
+    """The patches in some of the simplices of several fits, which are counted through."""
+    firsts = np.cumsum([0, *(len(fit.crossings) for fit in fits)])
+    sources = [fit.layout.source + first for fit, first in zip(fits, firsts, strict=False)]
+    source, rows = matches(simplices, np.concatenate(sources))
+
+    def taken(name: str, own: Indices = rows) -> Floats:
+        return np.concatenate([attrgetter(name)(fit) for fit in fits])[own]
+
+    layout = Clipped(source, taken("layout.nodes"), taken("layout.factor"))
+    bent = {field.name: taken(field.name) for field in fields(Bent)}
+    return Fit(**bent, layout=layout, crossings=taken("crossings", simplices))
 
 
 def bend_interiors(level_set: PointFunction, fit: Bent, order: int) -> None:

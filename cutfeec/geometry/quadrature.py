@@ -7,8 +7,10 @@ from math import factorial
 from typing import TypeVar
 
 import numpy as np
+from numpy import uintp
 
-from cutfeec.arrays import Floats, Indices, cofactor_vectors, determinants, tasks
+from cutfeec.arrays import Floats, Indices, cofactor_vectors, tasks
+from cutfeec.compiled import kernel
 from cutfeec.geometry import bulges
 from cutfeec.geometry.domain import CutDomain, Patches, Pieces
 from cutfeec.geometry.filling import exact_pieces
@@ -108,9 +110,9 @@ def sliver_batches(mesh: Mesh, patches: Patches, order: int, degree: int, exact:
         )
         across = simplex_rule(1, max(exact, degree // 2) + n - 1)
         shapes = _patch_shapes(along[0], across[0][1], order)
-        weights = np.outer(across[1], along[1]).ravel() / factorial(n - 1)
-        for part in tasks(len(bent), len(weights)):
-            yield partial(_sliver_batch, mesh, patches, bent[part], shapes, weights)
+        weights = np.outer(across[1], along[1]) / factorial(n - 1)
+        for part in tasks(len(bent), weights.size):
+            yield partial(_sliver_batch, mesh, patches, bent[part], shapes, across[0][1], weights)
 
 
 def boundary_batches(domain: CutDomain, degree: int, patches: Patches | None = None) -> Batches:
@@ -152,49 +154,70 @@ def _piece_batch(mesh: Mesh, pieces: Pieces, part: slice, rule: tuple[Floats, Fl
     return Batch(cells, barycentric, points, np.outer(volumes, rule[1]))
 
 
-def _patch_shapes(xi: Floats, heights: Floats, order: int) -> Floats:
-    """(n+1, n + modes, heights * Q): what multiplies a patch's corners and bulge in the map
-    chord + s * bulge,  in its derivative by s, and in those along the patch."""
-    n, modes = len(xi), bulges.bulge_modes(xi, order)
-    shapes = np.zeros((n + 1, n + len(modes), len(heights), xi.shape[1]))
-    shapes[0, :n], shapes[0, n:] = xi[:, None], heights[:, None] * modes[:, None]
-    shapes[1, n:] = modes[:, None]
-    shapes[2:, :n] = (np.eye(n)[1:] - np.eye(n)[0])[:, :, None, None]
-    shapes[2:, n:] = heights[:, None] * bulges.bulge_slopes(xi, order)[:, :, None]
-    return shapes.reshape(n + 1, n + len(modes), -1)
+def _patch_shapes(xi: Floats, heights: Floats, order: int) -> tuple[Floats, Floats]:
+    """What multiplies a patch's corners and bulge in the map  chord + s * bulge,  (n + modes,
+    heights * Q); and its bulge, in the bulge itself and its slopes along the patch, (n, modes, Q)."""
+    modes = bulges.bulge_modes(xi, order)
+    places = np.vstack([np.tile(xi, len(heights)), np.kron(heights, modes)])
+    return places, np.concatenate([modes[None], bulges.bulge_slopes(xi, order)])
 
 
 def _patch_map(
-    mesh: Mesh, patches: Patches, rows: Indices | slice, shapes: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Barycentric points (m, n+1, Q) and points (n, m, Q) from the first of the `shapes`, and
-    physical derivatives (m, Q, rest, n) from the rest. Each entry's values lie together."""
-    vertices = _vertices(mesh, patches.owner[rows])
+    mesh: Mesh, patches: Patches, rows: Indices | slice, places: Floats, bends: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Barycentric points (m, n+1, Q) and points (n, m, Q) at the `places`; and as physical vectors,
+    the chord's edges (n-1, n, m) and the `bends` (bends, n, m, Q)."""
+    vertices, n = _vertices(mesh, patches.owner[rows]), mesh.dimension
     control = np.concatenate([patches.corners[rows], patches.bulge[rows]], axis=1)
     local = control @ (vertices - vertices[:, :1])
-    derivatives = np.empty((len(shapes) - 1, mesh.dimension, len(local), shapes.shape[2]))
-    by_axis = local.transpose(2, 0, 1).reshape(-1, local.shape[1])
-    np.matmul(
-        by_axis,
-        shapes[1:],
-        out=derivatives.reshape(len(derivatives), len(by_axis), shapes.shape[2]),
-    )
-    barycentric = _spread(control, shapes[0]).transpose(1, 0, 2)
-    return barycentric, _spread(control @ vertices, shapes[0]), derivatives.transpose(2, 3, 0, 1)
+    edges = np.ascontiguousarray((local[:, 1:n] - local[:, :1]).transpose(1, 2, 0))
+    by_axis = local[:, n:].transpose(2, 0, 1).reshape(n * len(local), bends.shape[1])
+    bent = (by_axis @ bends).reshape(len(bends), n, len(local), bends.shape[2])
+    barycentric = _spread(control, places).transpose(1, 0, 2)
+    return barycentric, _spread(control @ vertices, places), edges, bent
 
 
 def _sliver_batch(
-    mesh: Mesh, patches: Patches, rows: Indices, shapes: Floats, weights: Floats
-) -> Batch:
-    barycentric, points, jacobians = _patch_map(mesh, patches, rows, shapes)
-    signed = determinants(jacobians) * np.outer(patches.orientation[rows], weights)
-    return Batch(patches.owner[rows], barycentric, points, signed)
+    mesh: Mesh, patches: Patches, rows: Indices, shapes: tuple[Floats, Floats], heights: Floats,
+    weights: Floats,
+) -> Batch:  # fmt: skip
+    barycentric, points, edges, bent = _patch_map(mesh, patches, rows, *shapes)
+    signed, signs = np.empty((len(rows), *weights.shape)), patches.orientation[rows].astype(float)
+    _times_jacobians(edges, bent, np.ascontiguousarray(heights), weights, signs, signed)
+    return Batch(patches.owner[rows], barycentric, points, signed.reshape(len(rows), -1))
+
+
+@kernel
+def _times_jacobians(
+    edges: Floats, bent: Floats, heights: Floats, weights: Floats, signs: Floats, result: Floats
+) -> None:
+    """The determinant of the bulge and the tangents  edge + s * slope.  Only 2D and 3D bend."""
+    for row in range(len(result)):
+        for level, s in enumerate(heights):
+            if len(bent) == 2:
+                for q in range(weights.shape[1]):
+                    x = edges[0, 0, row] + s * bent[1, 0, row, q]
+                    y = edges[0, 1, row] + s * bent[1, 1, row, q]
+                    result[row, level, q] = bent[0, 0, row, q] * y - bent[0, 1, row, q] * x
+            else:
+                result[row, level] = 0
+                for i in range(3):
+                    j, k = uintp((i + 1) % 3), uintp((i + 2) % 3)
+                    aj, ak = edges[0, j, row], edges[0, k, row]
+                    bj, bk = edges[1, j, row], edges[1, k, row]
+                    for q in range(weights.shape[1]):
+                        one = (aj + s * bent[1, j, row, q]) * (bk + s * bent[2, k, row, q])
+                        two = (ak + s * bent[1, k, row, q]) * (bj + s * bent[2, j, row, q])
+                        result[row, level, q] += bent[0, i, row, q] * (one - two)
+            for q in range(weights.shape[1]):
+                result[row, level, q] *= signs[row] * weights[level, q]
 
 
 def _boundary_batch(
-    mesh: Mesh, patches: Patches, part: slice, shapes: Floats, weights: Floats
+    mesh: Mesh, patches: Patches, part: slice, shapes: tuple[Floats, Floats], weights: Floats
 ) -> Batch:
-    barycentric, points, tangents = _patch_map(mesh, patches, part, np.delete(shapes, 1, axis=0))
+    barycentric, points, edges, slopes = _patch_map(mesh, patches, part, shapes[0], shapes[1][1:])
+    tangents = (edges[..., None] + slopes).transpose(2, 3, 0, 1)
     areas = cofactor_vectors(tangents).transpose(2, 0, 1) * patches.orientation[part, None]
     folded = np.einsum("nmq,mn->mq", areas, patches.outward[part]) < 0
     length = np.where(folded, -1, 1) * np.sqrt(np.square(areas).sum(axis=0))

@@ -6,7 +6,7 @@ import numpy as np
 
 from cutfeec.arrays import Floats, Indices, Mask, tasks
 from cutfeec.geometry import bulges
-from cutfeec.geometry.curving import ROUND_OFF, Fit, evaluate, fit_patches, misfit
+from cutfeec.geometry.curving import ROUND_OFF, Fit, chosen_fits, evaluate, fit_patches, misfit
 from cutfeec.geometry.rules import lattice
 from cutfeec.geometry.subcells import Subcells
 from cutfeec.mesh.complex import local_faces
@@ -41,10 +41,11 @@ class Resolver:
         self.level_set, self.mesh, self.values, self.order = level_set, mesh, values, order
         cells = mesh.sorted_cells
         self.size = diameters(mesh.points[cells])
-        self.spread = mesh.vertex_spread(values)[cells].max(axis=1)
-        self.near = within & (np.abs(values[cells]).min(axis=1) < self.spread)
+        self.spread = mesh.vertex_spread(values)[cells.T].max(axis=0)
+        self.near = within & (np.abs(values)[cells.T].min(axis=0) < self.spread)
         self.noise = ROUND_OFF * self.spread * (1 + 1e-3 * np.abs(mesh.points).max() / self.size)
         self.tolerance = self._tolerance()
+        self._first: tuple[Indices, Fit] | None = None  # most cells are never divided
 
     def resolve(self) -> Resolved:
         whole = Subcells.undivided(self.mesh, self.values, np.arange(len(self.mesh.cells)))
@@ -79,6 +80,7 @@ class Resolver:
         """Distinct edges (E, 2), the longest suspect one of each subcell, and a parent of each."""
         suspect = self._hidden_crossings(subcells, self.noise)
         crossed, fit = self._fit(subcells, None)
+        self._first = self._first or (subcells.parent[crossed], fit)
         failed = self._failed(subcells.parent[crossed], fit, self.tolerance)
         suspect[crossed[fit.layout.source[failed]]] = True
         rows = np.flatnonzero(suspect.any(axis=1))
@@ -107,10 +109,10 @@ class Resolver:
         return suspect
 
     def _fit(self, subcells: Subcells, straight: Mask | None) -> tuple[Indices, Fit]:
-        values = subcells.values[subcells.cells]
-        crossed = np.flatnonzero((values < 0).any(axis=1) & (values >= 0).any(axis=1))
+        crossed = _crossed(subcells)
+        values = subcells.values[subcells.cells[crossed]]
         corners = subcells.points[subcells.cells[crossed]]
-        return crossed, fit_patches(self.level_set, corners, values[crossed], self.order, straight)
+        return crossed, fit_patches(self.level_set, corners, values, self.order, straight)
 
     def _failed(self, parents: Indices, fit: Fit, tolerance: Floats) -> Mask:
         xi = lattice(self.mesh.dimension - 1, self.order + 1)
@@ -125,7 +127,14 @@ class Resolver:
         return np.concatenate([np.zeros(0, dtype=bool), *in_parallel(failed, parts)])
 
     def _finish(self, subcells: Subcells) -> Resolved:
-        crossed, fit = self._fit(subcells, None)
+        assert self._first is not None
+        crossed, (parents, first) = _crossed(subcells), self._first
+        place = np.full(len(self.mesh.cells), -1)
+        place[parents] = np.arange(len(parents))
+        place = place[subcells.parent[crossed]]
+        new = (place < 0) | (subcells.cells[crossed, -1] >= len(self.mesh.points))
+        place[new] = len(parents) + np.arange(new.sum())
+        fit = chosen_fits([first, self._fit(subcells.subset(crossed[new]), None)[1]], place)
         failed = self._failed(subcells.parent[crossed], fit, WORST_MISFIT * self.size)
         nearby = subcells.subset(self.near[subcells.parent])
         hidden = self._hidden_crossings(nearby, WORST_MISFIT * self.spread).any(axis=1)
@@ -133,6 +142,11 @@ class Resolver:
         if failed.any():
             crossed, fit = self._fit(subcells, _shared_edges(subcells.cells[crossed], fit, failed))
         return Resolved(subcells, crossed, fit, np.union1d(flat, nearby.parent[hidden]))
+
+
+def _crossed(subcells: Subcells) -> Indices:
+    corners = (subcells.values < 0)[subcells.cells.T]
+    return np.flatnonzero(corners.any(axis=0) & ~corners.all(axis=0))
 
 
 def _shared_edges(cells: Indices, fit: Fit, failed: Mask) -> Mask:

@@ -21,8 +21,9 @@ class Factorisation:
 
     One that is not `definite`, such as a saddle point's, is equilibrated and pivoted. `shifted`
     raises the diagonal by round-off. That keeps a nearly singular matrix definite, so that
-    iterative refinement does not diverge. Unknowns with one label in `groups` are eliminated
-    together, which saves time if they belong to one face of the mesh. Factors that would not fit
+    iterative refinement does not diverge. `corners` (size, m) has the vertices of each unknown's face of
+    the mesh, which save time in the ordering; the unknowns of one face are eliminated together.
+    Factors that would not fit
     in memory are refused before the work. `single` keeps large ones in single precision, which
     halves their memory and is enough for a preconditioner.
     """
@@ -32,7 +33,7 @@ class Factorisation:
         matrix: Sparse,
         shifted: bool = False,
         definite: bool = True,
-        groups: Indices | None = None,
+        corners: Indices | None = None,
         single: bool = False,
     ) -> None:
         matrix, self._scale = sparse.csr_array(matrix), np.ones(matrix.shape[0])
@@ -45,7 +46,7 @@ class Factorisation:
                 self._solve = _by_superlu(matrix, definite)
             else:
                 self._solve = _by_fronts(
-                    matrix, definite, groups, np.float32 if single else np.float64
+                    matrix, definite, corners, np.float32 if single else np.float64
                 )
         except (RuntimeError, MemoryError, np.linalg.LinAlgError) as error:
             cause = "out of memory" if isinstance(error, MemoryError) else error
@@ -113,14 +114,14 @@ def _by_superlu(matrix: Sparse, definite: bool) -> Callable[[Floats], Floats]:
 
 
 def _by_fronts(
-    matrix: Sparse, definite: bool, groups: Indices | None, stored: type
+    matrix: Sparse, definite: bool, corners: Indices | None, stored: type
 ) -> Callable[[Floats], Floats]:
     from cutfeec.linalg.multifrontal.factors import factorise
     from cutfeec.linalg.multifrontal.tree import front_tree
 
     what = f"Factorising {matrix.shape[0]} unknowns"
     require_memory(60.0 * matrix.nnz, what)  # what the ordering takes
-    tree = front_tree(matrix, groups)
+    tree = front_tree(matrix, corners)
     require_memory(
         24.0 * matrix.nnz + tree.bytes_needed(thread_count(), np.dtype(stored).itemsize), what
     )

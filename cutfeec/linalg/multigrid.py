@@ -111,7 +111,7 @@ class Multigrid:
         if not len(dofs):
             return None
         single = not sturdy and space.element.order <= _SINGLE_PRECISION_ORDER
-        return ExactSolve(stiffness, dofs, space.whitney_size, space.dof_to_face[dofs], single)
+        return ExactSolve(stiffness, dofs, space.whitney_size, space.corners(dofs), single)
 
     def _long_simplices(self, k: int) -> Indices:
         """The k-simplices that lie along a stretched cell.

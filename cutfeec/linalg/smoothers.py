@@ -107,12 +107,12 @@ class ExactSolve:
     """On one large set of unknowns. The matrix's kernel lies in the first `singular` unknowns."""
 
     def __init__(
-        self, matrix: Sparse, dofs: Indices, singular: int, groups: Indices, single: bool
+        self, matrix: Sparse, dofs: Indices, singular: int, corners: Indices, single: bool
     ) -> None:
         rows = matrix[dofs]
         block = rows[:, dofs]
         shift = sparse.diags_array(_EXACT_SHIFT * block.diagonal() * (dofs < singular))
-        self._factors = Factorisation(sparse.csr_array(block + shift), groups=groups, single=single)
+        self._factors = Factorisation(sparse.csr_array(block + shift), corners=corners, single=single)
         self._dofs, self._rows = dofs, Product(rows)
 
     def sweep(self, right_side: Floats, solution: Floats, _forward: bool = True) -> None:

@@ -70,14 +70,15 @@ class ExactPart:
         rows = [[blocks.get((row, column)) for column in chosen] for row in chosen]
         log.info("factorising %d unknowns with multipliers", sum(map(len, chosen.values())))
         # A closed form has no pivot until its potential, on the same face, is eliminated with it.
-        faces = [spaces.space(u.degree).dof_to_face[chosen[name]] for name, u in fields.items()]
+        corners = [spaces.space(u.degree).corners(chosen[name]) for name, u in fields.items()]
         for name in system.auxiliary:
-            faces.append(
-                constraints[name].multipliers.space.dof_to_face + max(map(np.max, faces)) + 1
-            )
-        matrix, groups = sparse.block_array(rows, format="csr"), np.concatenate(faces)
+            own = constraints[name].multipliers.space.corners(chosen[name])
+            corners.append(own + max(map(np.max, corners)) + 1)
+        matrix = sparse.block_array(rows, format="csr")
         del rows, blocks
-        self._factors = Factorisation(matrix, definite=False, groups=groups, single=single)
+        self._factors = Factorisation(
+            matrix, definite=False, corners=np.vstack(corners), single=single
+        )
 
     def __call__(self, defect: Vector) -> Vector:
         parts = [defect[name][dofs] for name, dofs in self._chosen.items()]

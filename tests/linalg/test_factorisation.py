@@ -45,12 +45,13 @@ def test_saddle_points_with_zero_diagonal_blocks_are_solved(back_end, dimension,
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_random_indefinite_matrices_with_any_groups(fronts, seed):
+@pytest.mark.parametrize("vertices", [6, 100])
+def test_random_indefinite_matrices_with_any_corners(fronts, vertices, seed):
     rng = np.random.default_rng(seed)
     half = sparse.random_array((400, 400), density=0.004, rng=rng)
     half = half + sparse.kron(sparse.eye_array(200), [[0, 1], [0, 0]])
     matrix = sparse.csr_array(half + half.T)
-    factors = Factorisation(matrix, definite=False, groups=rng.integers(300, size=400))
+    factors = Factorisation(matrix, definite=False, corners=rng.integers(vertices, size=(400, 3)))
     assert backward_error(matrix, factors) < 1e-10
 
 

@@ -3,27 +3,50 @@
 import numpy as np
 from scipy import sparse
 
-from cutfeec.arrays import Indices, Sparse
+from cutfeec.arrays import INDEX, Indices, Sparse
 from cutfeec.compiled import kernel
 from cutfeec.linalg.dissection import nested_dissection
 
 
-def dissected_graph(matrix: Sparse, groups: Indices | None) -> tuple[Sparse, Indices]:
+# METIS takes a tenth of the time on the vertices alone, and the factors grow by about a fifth.
+# With more unknowns than this on a face, they grow more, and the ordering is the lesser cost.
+_FEW_UNKNOWNS = 2.5
+
+
+def dissected_graph(matrix: Sparse, corners: Indices | None) -> tuple[Sparse, Indices]:
     """A symmetric graph with its nodes in the order of elimination, and each unknown's node.
 
-    Unknowns share a node if they have one label in `groups`; by default, if they couple alike.
+    Unknowns share a node if they have the same `corners`; by default, if they couple alike.
     """
-    if groups is None:
-        keys = np.random.default_rng(0).integers(1 << 40, size=matrix.shape[0])
+    keys = np.random.default_rng(0).integers(1 << 60, size=matrix.shape[0] if corners is None else corners.max() + 1)
+    if corners is None:
         groups = keys.copy()
         _add_neighbours(matrix.indptr, matrix.indices, keys, groups)
+    else:
+        groups = keys[corners].sum(axis=1)
     _, first, node = np.unique(groups, return_index=True, return_inverse=True)
     node = np.argsort(np.argsort(first))[node]  # neighbours stay near in memory
     graph = _merged(matrix, node)
     graph = graph + graph.T
-    order = nested_dissection(graph, np.bincount(node))
+    if corners is not None and len(node) < _FEW_UNKNOWNS * len(first):
+        order = _by_vertices(graph, corners[np.sort(first)])
+    else:
+        order = nested_dissection(graph, np.bincount(node))
     rank = np.argsort(order)
     return _merged(graph, rank), rank[node]
+
+
+def _by_vertices(graph: Sparse, corners: Indices) -> Indices:
+    """Each face goes with its earliest vertex, so it lies in a separator only if they all do."""
+    corners = np.unique(corners, return_inverse=True)[1].reshape(corners.shape).astype(INDEX)
+    starts = np.arange(0, corners.size + 1, corners.shape[1], dtype=INDEX)
+    held = sparse.csr_array((np.ones(corners.size, dtype=bool), corners.flatten(), starts))
+    held.sum_duplicates()
+    holding = held.T.tocsr()
+    vertices = _merged((holding @ graph + holding) @ held, np.arange(held.shape[1]))
+    ranks = np.sort(np.argsort(nested_dissection(vertices))[corners], axis=1)
+    ranks[:, 1:][ranks[:, 1:] == ranks[:, :-1]] = held.shape[1]  # a face follows those around it
+    return np.lexsort(np.sort(ranks, axis=1).T[::-1])
 
 
 def _merged(matrix: Sparse, node: Indices) -> Sparse:
