@@ -25,14 +25,16 @@ class Board:
 
     def share(self, loop: kernel, calls: Sequence[tuple]) -> None:
         """Make the calls, with the threads that serve the board; alone, if another has it."""
-        rows = [address.to_bytes(8, sys.byteorder) + words for address, words in map(loop.packed, calls)]
+        rows = [
+            address.to_bytes(8, sys.byteorder) + words for address, words in map(loop.packed, calls)
+        ]
         table = np.frombuffer(b"".join(rows), dtype=np.uint8).reshape(len(rows), -1)
         board = Board() if self._in_use.locked() else self
         with board._in_use:
             loop.checked(-_post(board._words, table))
 
     def serve(self, count: Indices, seen: int) -> bool:
-        """Take calls until count[0] is not `seen`. False, if there is long neither that nor work."""
+        """Take calls until count[0] is not `seen`. False after a long time with neither."""
         return bool(_serve(self._words, count, seen))
 
 
@@ -113,5 +115,7 @@ def _yield_core(builder: Any, unused: Any) -> Any:
     from llvmlite.ir import FunctionType, IntType
     from numba.core.cgutils import get_or_insert_function
 
-    builder.call(get_or_insert_function(builder.module, FunctionType(IntType(32), []), "sched_yield"), [])
+    builder.call(
+        get_or_insert_function(builder.module, FunctionType(IntType(32), []), "sched_yield"), []
+    )
     return unused

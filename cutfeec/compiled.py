@@ -16,11 +16,11 @@ from pathlib import Path
 from types import FunctionType
 from typing import Any
 
-# With more of `fastmath`, short sums are vectorised, which slows them. With no reference counts,
-# which cost more than a short row of a matrix does, a kernel can make no array.
+# With no reference counts, which cost more than a short row of a matrix does, a kernel can make no
+# array.
 _OPTIONS: dict[str, Any] = {
-    "error_model": "numpy", "fastmath": {"contract"}, "forceinline": True, "_nrt": False,
-    "no_cfunc_wrapper": True, "no_cpython_wrapper": True,
+    "error_model": "numpy", "forceinline": True, "_nrt": False, "no_cfunc_wrapper": True,
+    "no_cpython_wrapper": True,
 }  # fmt: skip
 _NUMBERS = {bool: "q", int: "q", float: "d"}  # as `struct` packs them
 _ENTRY = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_char_p)
@@ -54,8 +54,24 @@ def in_llvm(build: Callable[..., Any]) -> Any:
     return Inlined(_source_of(build), for_numba)
 
 
+def _numbers_at() -> Any:
+    from numba import types
+    from numba.extending import intrinsic
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.inttoptr(values[0], context.get_value_type(signature.return_type))
+
+    return intrinsic(lambda _, address, like: (types.CPointer(like.dtype)(address, like), generate))
+
+
+# For kernels: numbers_at(address, like) can be indexed, as a flat array of the type of `like`.
+numbers_at: Any = Inlined("numbers_at", _numbers_at)
+
+
 def _source_of(function: Any) -> str:
-    return repr((function.__code__.co_code, function.__code__.co_consts, function.__code__.co_names))
+    return repr(
+        (function.__code__.co_code, function.__code__.co_consts, function.__code__.co_names)
+    )
 
 
 class kernel:  # a decorator, hence the name
@@ -65,11 +81,16 @@ class kernel:  # a decorator, hence the name
     returns a count or nothing.
     """
 
-    def __init__(self, function: Any) -> None:
-        self._function, self._entries = function, dict[tuple, int]()
+    def __init__(self, function: Any, fastmath: tuple[str, ...] = ("contract",)) -> None:
+        self._function, self._fastmath, self._entries = function, fastmath, dict[tuple, int]()
         *self._kinds, _ = function.__annotations__.values()
         self._arrays = [i for i, kind in enumerate(self._kinds) if kind not in _NUMBERS]
         self._pack = struct.Struct("".join(_NUMBERS.get(kind, "q") for kind in self._kinds)).pack
+
+    @staticmethod
+    def with_long_sums(function: Any) -> "kernel":
+        """Lets sums be reordered, and so vectorised. That would slow short ones."""
+        return kernel(function, ("contract", "reassoc"))
 
     def __call__(self, *arguments: Any) -> Any:
         address, words = self.packed(arguments)
@@ -101,13 +122,14 @@ class kernel:  # a decorator, hence the name
     def fingerprint(self) -> str:
         used = self._globals.values()
         inputs = [v if isinstance(v, int | float) else getattr(v, "fingerprint", 0) for v in used]
-        return repr((_source_of(self._function), self._kinds, inputs))
+        return repr((_source_of(self._function), self._kinds, self._fastmath, inputs))
 
     def for_numba(self) -> Any:
         import numba
 
         called = {k: v.for_numba() for k, v in self._globals.items() if hasattr(v, "for_numba")}
-        return numba.njit(**_OPTIONS)(FunctionType(self._function.__code__, self._globals | called))
+        function = FunctionType(self._function.__code__, self._globals | called)
+        return numba.njit(fastmath=set(self._fastmath), **_OPTIONS)(function)
 
     def _loaded(self, layout: tuple) -> int:
         if not all(contiguous for *_, contiguous in layout):
@@ -144,7 +166,7 @@ class kernel:  # a decorator, hence the name
 
 
 def _entry(name: str, body: str, signature: list[Any]) -> str:
-    """LLVM code that unpacks the words and their array objects, and calls the `body` by Numba's convention."""
+    """LLVM code that unpacks the words, and calls the `body` by Numba's convention."""
     lines: list[str] = []
     passed = ["ptr %result", "ptr %exception"]
 

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import platform
+import sys
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import cache
@@ -22,13 +23,26 @@ _NUMERICAL = (
 
 @cache
 def versions() -> dict[str, str]:
-    from importlib import metadata
-
+    """Read off the names of the packages' records, as `importlib.metadata` is slow to import."""
+    installed: dict[str, str] = {}
+    for folder in reversed(sys.path):
+        for record in Path(folder).glob("*.dist-info"):
+            name, _, version = record.stem.partition("-")
+            installed[name.lower().replace("_", "-")] = version
     found = {"cutfeec": __version__, "python": platform.python_version()}
     for name in _NUMERICAL:
-        with suppress(metadata.PackageNotFoundError):
-            found[name] = metadata.version(name)
+        if version := installed.get(name) or _version_by_metadata(name):
+            found[name] = version
     return found
+
+
+def _version_by_metadata(name: str) -> str:
+    from importlib import metadata
+
+    try:
+        return metadata.version(name)
+    except metadata.PackageNotFoundError:
+        return ""
 
 
 def digest(path: Path) -> str:

@@ -16,7 +16,17 @@ from cutfeec.compiled import kernel
 from cutfeec.expressions.graph import OPERATIONS, Expression, apply, constant, in_order
 
 _BLOCK = 256
-_CODES = ("coordinate", "called", "output", "add", "subtract", "multiply", "divide", "negate", "sqrt")
+_CODES = (
+    "coordinate",
+    "called",
+    "output",
+    "add",
+    "subtract",
+    "multiply",
+    "divide",
+    "negate",
+    "sqrt",
+)
 _COORDINATE, _CALLED, _OUTPUT, _ADD, _SUBTRACT, _MULTIPLY, _DIVIDE, _NEGATE, _SQRT = range(9)
 
 
@@ -28,7 +38,9 @@ class Evaluator:
 
     def __call__(self, points: Floats) -> Floats:
         rows, stages, last = self._plan
-        flat = np.ascontiguousarray(points, dtype=float).reshape(len(points), prod(points.shape[1:]))
+        flat = np.ascontiguousarray(points, dtype=float).reshape(
+            len(points), prod(points.shape[1:])
+        )
         called = np.empty((len(rows), flat.shape[1]))
         with np.errstate(all="ignore"):  # callers check for NaN where they need the values
             for node, program in stages:
@@ -38,8 +50,8 @@ class Evaluator:
         return last(flat, called).reshape(len(self._roots), *points.shape[1:])
 
     @cached_property
-    def _plan(self) -> tuple[dict[Expression, int], list[tuple[Expression, "_Program"]], "_Program"]:
-        """The row of each call of a function, the program for its arguments, and that for the roots."""
+    def _plan(self) -> "tuple[dict[Expression, int], list[tuple[Expression, _Program]], _Program]":
+        """A row for each call of a function; the programs for their arguments and the roots."""
         roots = _without_simple_powers(self._roots)
         calls = [n for n in in_order(roots) if n.arguments and n.operation not in _CODES]
         rows = {node: row for row, node in enumerate(calls)}
@@ -52,7 +64,9 @@ def _without_simple_powers(roots: Sequence[Expression]) -> list[Expression]:
     new: dict[Expression, Expression] = {}
     for node in in_order(roots):
         arguments = [new[argument] for argument in node.arguments]
-        exponent = arguments[1].value if node.operation == "power" and arguments[1].is_constant else 0
+        exponent = (
+            arguments[1].value if node.operation == "power" and arguments[1].is_constant else 0
+        )
         if not 0 < abs(exponent) <= 8 or (2 * exponent) % 1:
             new[node] = apply(node.operation, *arguments) if arguments else node
             continue

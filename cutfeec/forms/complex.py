@@ -14,7 +14,7 @@ from cutfeec.forms.assembly import LocalMatrices, assemble
 from cutfeec.forms.data import GivenForm
 from cutfeec.forms.element import element
 from cutfeec.forms.exterior import compound
-from cutfeec.forms.penalty import penalty_products, penalty_root
+from cutfeec.forms.penalty import Joints, penalty_products, penalty_root
 from cutfeec.forms.physical import CutMoments, physical_products, whole_cell_products
 from cutfeec.forms.polynomials import PolynomialForms
 from cutfeec.forms.space import Space
@@ -75,6 +75,11 @@ class GhostComplex:
     @property
     def cohomology(self) -> Cohomology:
         return self.domain.cohomology
+
+    @cached_property
+    def joints(self) -> Joints:
+        """The facets that the penalty acts on."""
+        return Joints(self.domain, self.stabilised.facets)
 
     @cached_property
     def linear(self) -> Space:
@@ -190,9 +195,7 @@ class GhostComplex:
             laplacian = self.stiffness(0)
         else:
             physical = physical_products(self.linear, forms, self._cut_moments(None, 0), factors)
-            penalty = penalty_products(
-                self.linear, forms, self.stabilised.facets, self.stabilisation, factors
-            )
+            penalty = penalty_products(self.linear, forms, self.joints, self.stabilisation, factors)
             laplacian = assemble(physical + penalty, self.linear.size)
         lumped = np.bincount(mesh.cells.ravel(), np.repeat(mesh.volumes, mesh.dimension + 1))
         least = 1 if factors is None else factors.min()
@@ -252,7 +255,7 @@ class GhostComplex:
             lambda: penalty_root(
                 space,
                 forms,
-                self.stabilised.facets,
+                self.joints,
                 self.stabilisation,
                 self.factors(forms.form_degree),
             ),
@@ -277,5 +280,5 @@ class GhostComplex:
         return self._moments[weight]
 
     def _penalty(self, space: Space, forms: PolynomialForms) -> list[LocalMatrices]:
-        facets, factors = self.stabilised.facets, self.factors(forms.form_degree)
-        return penalty_products(space, forms, facets, self.stabilisation, factors)
+        factors = self.factors(forms.form_degree)
+        return penalty_products(space, forms, self.joints, self.stabilisation, factors)

@@ -155,10 +155,14 @@ def given_form(
 def evaluate_together(forms: Sequence[GivenForm]) -> Callable[..., list[Floats]]:
     """Evaluates several forms at once, so that their common sub-formulas are shared."""
     count = max((len(form.pieces) for form in forms), default=0)
-    by_material = [[form.pieces[m] if form.pieces else form for form in forms] for m in range(count or 1)]
+    by_material = [
+        [form.pieces[m] if form.pieces else form for form in forms] for m in range(count or 1)
+    ]
     if not forms or any(form.expressions is None for own in by_material for form in own):
         return lambda points, material: [form(points, material) for form in forms]
-    evaluators = [Evaluator([e for form in own for e in form.expressions or ()]) for own in by_material]
+    evaluators = [
+        Evaluator([e for form in own for e in form.expressions or ()]) for own in by_material
+    ]
     ends = np.cumsum([comb(form.dimension, form.degree) for form in forms])[:-1]
 
     def in_material(number: int, points: Floats) -> Floats:

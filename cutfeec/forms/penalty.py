@@ -14,11 +14,12 @@ from math import factorial
 import numpy as np
 from scipy import sparse
 
-from cutfeec.arrays import INDEX, Floats, Indices, Sparse, chunks
+from cutfeec.arrays import INDEX, Floats, Indices, Sparse, chunks, distinct, number_keys
 from cutfeec.forms.assembly import LocalMatrices
 from cutfeec.forms.field import Field
 from cutfeec.forms.polynomials import PolynomialForms, mean_products, partials
 from cutfeec.forms.space import Space
+from cutfeec.geometry.domain import CutDomain
 from cutfeec.geometry.facets import fullest_nearby
 from cutfeec.geometry.rules import multi_indices
 from cutfeec.geometry.stabilisation import Stabilisation
@@ -27,6 +28,26 @@ from cutfeec.mesh.simplices import diameters
 # The share of a cell's own L2 norm that `mu: auto` charges for a jump. From 0.25 down to here the
 # errors fall, and the condition number stays within a factor of 5 of its least. Below, it climbs.
 AUTO_SHARE = 0.01
+
+
+class Joints:
+    """Inner facets as pairs of cells, in groups that are opposite the same two corners.
+
+    Each group is (corners, pairs (m, 2), an example of each kind, and each pair's kind). Pairs of
+    one kind are translates of each other.
+    """
+
+    def __init__(self, domain: CutDomain, facets: Indices) -> None:
+        shapes, corners = domain.mesh.shapes, domain.dimension + 1
+        pairs = domain.complex.facet_to_cells[facets]
+        arrangement = domain.complex.opposite_corners(facets) @ np.array([corners, 1])
+        self.groups: list[tuple[tuple[int, int], Indices, Indices, Indices]] = []
+        for code in distinct(arrangement, corners**2).tolist():
+            cells = pairs[arrangement == code]
+            keys = shapes.of_cell[cells] @ np.array([len(shapes.volumes), 1])
+            examples, kind = number_keys(keys)
+            self.groups.append((divmod(code, corners), cells, cells[examples], kind))
+        self.pairs = np.vstack([pairs[:0], *(group[1] for group in self.groups)])
 
 
 def penalty_weight(settings: Stabilisation, length: Floats, level: int, dimension: int) -> Floats:
@@ -42,7 +63,7 @@ def penalty_weight(settings: Stabilisation, length: Floats, level: int, dimensio
 def penalty_products(
     space: Space,
     forms: PolynomialForms,
-    facets: Indices,
+    joints: Joints,
     settings: Stabilisation,
     factors: Floats | None = None,
 ) -> list[LocalMatrices]:
@@ -50,22 +71,22 @@ def penalty_products(
 
     `factors` (cells,) weights each facet by the mean of its cells'.
     """
-    if not len(facets) or settings.mu == 0:
+    if not len(joints.pairs) or settings.mu == 0:
         return []
-    return [_by_facet(space, forms, facets, settings, True, factors)]
+    return [_by_facet(space, forms, joints, settings, True, factors)]
 
 
 def penalty_root(
     space: Space,
     forms: PolynomialForms,
-    facets: Indices,
+    joints: Joints,
     settings: Stabilisation,
     factors: Floats | None = None,
 ) -> Sparse:
     """The weighted jumps J (modes, size), so that the penalty is J' J."""
-    if not len(facets) or settings.mu == 0:
+    if not len(joints.pairs) or settings.mu == 0:
         return sparse.csr_array((0, space.size))
-    jumps = _by_facet(space, forms, facets, settings, False, factors)
+    jumps = _by_facet(space, forms, joints, settings, False, factors)
     _, width, modes = jumps.table.shape
     values = jumps.table.transpose(0, 2, 1)[jumps.kind]
     if jumps.scale is not None:
@@ -75,13 +96,13 @@ def penalty_root(
     return sparse.csr_array(parts, (len(values) * modes, space.size))
 
 
-def penalty_energy(field: Field, facets: Indices, settings: Stabilisation) -> float:
+def penalty_energy(field: Field, joints: Joints, settings: Stabilisation) -> float:
     """s(u, u), with no matrix."""
-    if not len(facets) or settings.mu == 0:
+    if not len(joints.pairs) or settings.mu == 0:
         return 0.0
-    jumps = _by_facet(field.space, field.forms, facets, settings, squared=False)
-    energies = np.empty(len(facets))
-    for part in chunks(len(facets), jumps.table[0].size):
+    jumps = _by_facet(field.space, field.forms, joints, settings, squared=False)
+    energies = np.empty(len(joints.pairs))
+    for part in chunks(len(joints.pairs), jumps.table[0].size):
         values = field.coefficients[jumps.dofs[part]][:, None] @ jumps.table[jumps.kind[part]]
         energies[part] = np.square(values).sum(axis=(1, 2))
     return float(energies.sum() if jumps.scale is None else energies @ jumps.scale)
@@ -90,34 +111,24 @@ def penalty_energy(field: Field, facets: Indices, settings: Stabilisation) -> fl
 def _by_facet(
     space: Space,
     forms: PolynomialForms,
-    facets: Indices,
+    joints: Joints,
     settings: Stabilisation,
     squared: bool,
     factors: Floats | None = None,
 ) -> LocalMatrices:
     """Each facet's unknowns and kind, with a table of jumps or of their products."""
-    complex_, shapes = space.domain.complex, space.domain.mesh.shapes
-    pairs = complex_.facet_to_cells[facets]
-    opposite = complex_.opposite_corners(facets)
-    corners = complex_.dimension + 1
-    arrangement = opposite[:, 0] * corners + opposite[:, 1]
-    dofs, kinds = [], []
+    dofs, kinds, pairs = [], [], joints.pairs
     tables: list[Floats] = []
-    for code in np.unique(arrangement):
-        cells = pairs[arrangement == code]
+    for sides, cells, examples, kind in joints.groups:
         first, second = (space.dofs(forms, cells[:, side]) for side in (0, 1))
         shared = first[0][:, None] == second[0]
         own = ~shared.any(axis=0)
         slots = np.where(own, len(forms) + np.cumsum(own) - 1, shared.argmax(axis=0))
-        keys = shapes.of_cell[cells] @ np.array([len(shapes.volumes), 1])
-        _, examples, kind = np.unique(keys, return_index=True, return_inverse=True)
         dofs.append(np.hstack([first, second[:, own]]))
         kinds.append(kind + sum(map(len, tables)))
         for part in chunks(len(examples), 4 * forms.coefficients.size):
-            sides = divmod(int(code), corners)
-            jumps = _jumps(space, forms, cells[examples[part]], sides, slots, settings)
+            jumps = _jumps(space, forms, examples[part], sides, slots, settings)
             tables.append(jumps @ jumps.transpose(0, 2, 1) if squared else jumps)
-    pairs = pairs[np.argsort(arrangement, kind="stable")]
     scale = fullest_nearby(space.domain, pairs) if settings.mu == "auto" else None
     if factors is not None:
         scale = factors[pairs].mean(axis=1) * (1 if scale is None else scale)

@@ -120,12 +120,9 @@ def _physical_betti(
 
     The active mesh's numbers are wanted next, so they too are found while the cells are clipped.
     """
-
-    def betti() -> list[int]:
-        cohomology_of(active).betti()
-        return Cohomology(subdivided, negative).betti()
-
-    return in_background(betti)
+    physical = in_background(lambda: Cohomology(subdivided, negative).betti())
+    of_mesh = in_background(lambda: cohomology_of(active).betti())
+    return lambda: (of_mesh(), physical())[1]
 
 
 def _open_facets(complex_: SimplicialComplex, negative: Mask, cells: Indices) -> Indices:

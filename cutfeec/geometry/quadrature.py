@@ -126,7 +126,7 @@ def boundary_batches(domain: CutDomain, degree: int, patches: Patches | None = N
 
 
 def boundary_measure(domain: CutDomain, patches: Patches | None = None) -> float:
-    batches = boundary_batches(domain, 2, patches)
+    batches = boundary_batches(domain, 2 if domain.patch_degree > 1 else 0, patches)
     return float(sum(map_batches(lambda batch: batch.weights.sum(), batches)))
 
 
@@ -155,8 +155,8 @@ def _piece_batch(mesh: Mesh, pieces: Pieces, part: slice, rule: tuple[Floats, Fl
 
 
 def _patch_shapes(xi: Floats, heights: Floats, order: int) -> tuple[Floats, Floats]:
-    """What multiplies a patch's corners and bulge in the map  chord + s * bulge,  (n + modes,
-    heights * Q); and its bulge, in the bulge itself and its slopes along the patch, (n, modes, Q)."""
+    """What multiplies a patch's corners and modes in  chord + s * bulge,  (n + modes, heights * Q);
+    and what multiplies its modes in the bulge and its slopes along the patch, (n, modes, Q)."""
     modes = bulges.bulge_modes(xi, order)
     places = np.vstack([np.tile(xi, len(heights)), np.kron(heights, modes)])
     return places, np.concatenate([modes[None], bulges.bulge_slopes(xi, order)])

@@ -23,7 +23,8 @@ def block_gauss_seidel(matrix: Sparse, blocks: Sparse) -> Sweep:
 
     def sweep(b: Floats, x: Floats, forward: bool) -> None:
         rounds.sweep(
-            _relax_blocks, lambda own: (*arrays, inverses, b, x, np.empty(widest), own, forward),
+            _relax_blocks,
+            lambda own: (*arrays, inverses, b, x, np.empty(widest), own, forward),
             forward,
         )
 

@@ -21,11 +21,10 @@ class Factorisation:
 
     One that is not `definite`, such as a saddle point's, is equilibrated and pivoted. `shifted`
     raises the diagonal by round-off. That keeps a nearly singular matrix definite, so that
-    iterative refinement does not diverge. `corners` (size, m) has the vertices of each unknown's face of
-    the mesh, which save time in the ordering; the unknowns of one face are eliminated together.
-    Factors that would not fit
-    in memory are refused before the work. `single` keeps large ones in single precision, which
-    halves their memory and is enough for a preconditioner.
+    iterative refinement does not diverge. `corners` (size, m) has the vertices of each unknown's
+    face of the mesh, which save time in the ordering; a face's unknowns are eliminated together.
+    Factors that would not fit in memory are refused before the work. `single` keeps large ones in
+    single precision, which halves their memory and is enough for a preconditioner.
     """
 
     def __init__(

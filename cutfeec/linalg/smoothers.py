@@ -112,7 +112,9 @@ class ExactSolve:
         rows = matrix[dofs]
         block = rows[:, dofs]
         shift = sparse.diags_array(_EXACT_SHIFT * block.diagonal() * (dofs < singular))
-        self._factors = Factorisation(sparse.csr_array(block + shift), corners=corners, single=single)
+        self._factors = Factorisation(
+            sparse.csr_array(block + shift), corners=corners, single=single
+        )
         self._dofs, self._rows = dofs, Product(rows)
 
     def sweep(self, right_side: Floats, solution: Floats, _forward: bool = True) -> None:

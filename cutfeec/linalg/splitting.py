@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 from numpy.linalg import norm
@@ -59,12 +59,12 @@ class Splitting:
         self._multigrid_solvers: dict[int, Callable[[], StiffnessSolver]] = {}
         self._harmonic: dict[int, tuple[Floats, Floats]] = {}
 
-    def prepare(self, k: int, at_once: bool = False) -> None:
+    def prepare(self, k: int) -> None:
         """Start to set up multigrid for k-forms, while the caller solves for the lower degrees."""
         if not self.direct and k not in self._multigrid_solvers:
             stiffness = _corner(self.complex.stiffness(k), self.complex.leading_size(k))
             build = partial(self._multigrid.solver, k, stiffness)
-            self._multigrid_solvers[k] = cache(build) if at_once else in_background(build)
+            self._multigrid_solvers[k] = in_background(build)
 
     def potential(self, k: int, functional: Floats, tolerance: float) -> Floats:
         """Some k-form u with (du, dv) = functional(v), which must vanish on the closed forms."""
@@ -199,7 +199,7 @@ class Splitting:
         return solve
 
     def _multigrid_solver(self, k: int) -> StiffnessSolver:
-        self.prepare(k, at_once=True)
+        self.prepare(k)
         return self._multigrid_solvers[k]()
 
     def _iterative(self, k: int) -> Callable[[Floats, float], Floats]:

@@ -92,11 +92,11 @@ class Cohomology:
         if k == 0:  # each parameter starts a component, on which its cocycle is 1
             return Degree(_indicators(faces[used], parameters, len(unknown)), free, used)
         candidates = substituted(faces, steps, parameters, len(unknown))
-        constraints = _defects(faces, members & ~used, candidates)
+        touched, constraints = _defects(faces, members & ~used, candidates)
         if not constraints.nnz:
             return Degree(candidates, free, used)
         binding, dependent, combinations = _solve_constraints(constraints)
-        used[binding] = True
+        used[touched[binding]] = True
         free[parameters[dependent]] = True
         return Degree(candidates @ sparse.csr_array(combinations), free, used)
 
@@ -119,14 +119,15 @@ def _indicators(forest: Indices, roots: Indices, size: int) -> Sparse:
     return sparse.csr_array((np.ones(len(members)), places), (size, len(roots)))
 
 
-def _defects(faces: Indices, unused: Mask, cochains: Sparse) -> Sparse:
-    """The coboundary of the cochains on the unused simplices, zero elsewhere."""
+def _defects(faces: Indices, unused: Mask, cochains: Sparse) -> tuple[Indices, Sparse]:
+    """The unused simplices that the cochains touch, and their coboundary on those."""
     supported = np.diff(cochains.indptr) > 0
-    rows = np.flatnonzero(unused & supported[faces.T].any(axis=0))
+    rows = np.flatnonzero(unused)
+    rows = rows[supported[faces[rows].T].any(axis=0)]
     width = faces.shape[1]
-    signs = np.tile((-1.0) ** np.arange(width), len(rows))
-    positions = (np.repeat(rows, width), faces[rows].ravel())
-    return sparse.csr_array((signs, positions), (len(faces), cochains.shape[0])) @ cochains
+    signs, starts = np.tile((-1.0) ** np.arange(width), len(rows)), np.arange(len(rows) + 1) * width
+    incidence = sparse.csr_array((signs, faces[rows].ravel(), starts), (len(rows), len(supported)))
+    return rows, incidence @ cochains
 
 
 def _solve_constraints(constraints: Sparse) -> tuple[Indices, Indices, Indices]:

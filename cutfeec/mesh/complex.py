@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 from scipy import sparse
 
-from cutfeec.arrays import INDEX, Indices, Sparse, pairs_within
+from cutfeec.arrays import INDEX, Indices, Mask, Sparse, pairs_within
 from cutfeec.compiled import kernel
 from cutfeec.errors import InputError
 
@@ -109,19 +109,15 @@ class SimplicialComplex:
 
         Where the complex branches, a facet has more pairs of cells. They follow, as further rows.
         """
-        count = self.counts[self.dimension - 1]
-        facets = self.cell_to[self.dimension - 1].ravel()
-        cells = np.repeat(self.cell_to[-1], self.dimension + 1)
-        first, second = np.full(count, len(cells), dtype=INDEX), np.zeros(count, dtype=INDEX)
-        np.minimum.at(first, facets, cells)
-        np.maximum.at(second, facets, cells)
-        crowded = np.bincount(facets) > 2
+        count, own = self.counts[self.dimension - 1], self.cell_to[self.dimension - 1]
+        pairs, crowded = np.full((count, 2), -1, dtype=INDEX), np.zeros(count, dtype=bool)
+        _list_sides(np.ascontiguousarray(own, dtype=INDEX), pairs, crowded)
         if self.gluing is None:
             if crowded.any():
                 raise InputError("mesh: cells overlap: a facet belongs to more than two of them.")
-            second[first == second] = -1
-            return np.column_stack([first, second])
-        origin = self.gluing.origin
+            return pairs
+        (first, second), origin = pairs.T, self.gluing.origin
+        facets, cells = own.ravel(), np.repeat(self.cell_to[-1], self.dimension + 1)
         second[origin[first] == origin[second]] = -1
         facets, cells = facets[crowded[facets]], cells[crowded[facets]]
         i, j = pairs_within(facets)
@@ -179,6 +175,16 @@ def _copy_faces(numbers: Indices, below: Indices, boundaries: Indices, faces: In
         for i in range(len(boundaries)):
             for j in range(faces.shape[1]):
                 faces[numbers[cell, i], j] = below[cell, boundaries[i, j]]
+
+
+@kernel
+def _list_sides(cell_to_facets: Indices, pairs: Indices, crowded: Mask) -> None:
+    """Each facet's first and last cell, and whether it has more than two."""
+    for cell in range(len(cell_to_facets)):
+        for i in range(cell_to_facets.shape[1]):
+            facet = cell_to_facets[cell, i]
+            crowded[facet] = pairs[facet, 1] >= 0
+            pairs[facet, int(pairs[facet, 0] >= 0)] = cell
 
 
 def opposite_corners(cell_to_facets: Indices, pairs: Indices) -> Indices:

@@ -23,6 +23,7 @@ from cutfeec.problems.solution import Solution
 from cutfeec.problems.solvers import factorises_repeated, with_solver
 from cutfeec.problems.topology import Topology
 from cutfeec.runtime import Stopwatch
+from cutfeec.threads import in_background
 
 _REPEATED_SOLVES_DIRECT_LIMIT = 150_000  # many solves repay a factorisation for longer than one
 _FIRST_TOLERANCE = 1e-5  # of the solve that only estimates the multipliers
@@ -95,8 +96,10 @@ class Posed:
     def solve(self, solver: str, clock: Stopwatch) -> Solution:
         equation, spaces = self.equation, self.spaces
         with clock.stage("assemble"):
+            spaces.mass_operator(equation.form_degree)  # the loads may need it too
+            loading = in_background(self.loads)
             spaces.build_matrices(equation.form_degree)
-            loads = self.loads()
+            loads = loading()
             warnings = self.warnings + ignored_data_warnings(
                 spaces.domain, self.parts, equation.condition_types()
             )

@@ -7,7 +7,6 @@ from cutfeec.arrays import INDEX, Indices, Sparse
 from cutfeec.compiled import kernel
 from cutfeec.linalg.dissection import nested_dissection
 
-
 # METIS takes a tenth of the time on the vertices alone, and the factors grow by about a fifth.
 # With more unknowns than this on a face, they grow more, and the ordering is the lesser cost.
 _FEW_UNKNOWNS = 2.5
@@ -18,7 +17,9 @@ def dissected_graph(matrix: Sparse, corners: Indices | None) -> tuple[Sparse, In
 
     Unknowns share a node if they have the same `corners`; by default, if they couple alike.
     """
-    keys = np.random.default_rng(0).integers(1 << 60, size=matrix.shape[0] if corners is None else corners.max() + 1)
+    keys = np.random.default_rng(0).integers(
+        1 << 60, size=matrix.shape[0] if corners is None else corners.max() + 1
+    )
     if corners is None:
         groups = keys.copy()
         _add_neighbours(matrix.indptr, matrix.indices, keys, groups)
@@ -38,8 +39,9 @@ def dissected_graph(matrix: Sparse, corners: Indices | None) -> tuple[Sparse, In
 
 def _by_vertices(graph: Sparse, corners: Indices) -> Indices:
     """Each face goes with its earliest vertex, so it lies in a separator only if they all do."""
-    corners = np.unique(corners, return_inverse=True)[1].reshape(corners.shape).astype(INDEX)
-    starts = np.arange(0, corners.size + 1, corners.shape[1], dtype=INDEX)
+    width = corners.shape[1]
+    corners = np.unique(corners, return_inverse=True)[1].reshape(-1, width).astype(INDEX)
+    starts = np.arange(0, corners.size + 1, width, dtype=INDEX)
     held = sparse.csr_array((np.ones(corners.size, dtype=bool), corners.flatten(), starts))
     held.sum_duplicates()
     holding = held.T.tocsr()

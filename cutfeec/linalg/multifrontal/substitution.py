@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy import uintp
 
 from cutfeec.arrays import Floats, Indices
-from cutfeec.compiled import kernel
+from cutfeec.compiled import kernel, numbers_at
 from cutfeec.linalg.multifrontal.blas import for_kernels
 from cutfeec.threads import call_all
 
-_trsv, _gemv = for_kernels("trsv", 8), for_kernels("gemv", 11)
 _trsm, _gemm = for_kernels("trsm", 11), for_kernels("gemm", 13)
 _LETTERS = np.frombuffer(b"LNTR", dtype=np.uint8)
 
@@ -108,12 +108,12 @@ def _substitute(
         for i in range(length):
             for j in range(columns):
                 dense[i, j] = work[own[i], j]
-        if columns == 1 and forward:
-            _trsv(item, lower, plain, plain, pivots, panel, size, head, width)
-            _gemv(item, plain, rest, pivots, minus, side, size, head, width, one, tail, width)
-        elif columns == 1:
-            _gemv(item, turned, rest, pivots, minus, side, size, tail, width, one, head, width)
-            _trsv(item, lower, turned, plain, pivots, panel, size, head, width)
+        if columns == 1:
+            values = numbers_at(panel, dense)
+            if forward:
+                _forward(values, count, length, numbers_at(head, dense))
+            else:
+                _backward(values, count, length, numbers_at(head, dense))
         elif forward:
             _trsm(item, right, lower, turned, plain, width, pivots, one, panel, size, head, width)
             _gemm(
@@ -129,3 +129,45 @@ def _substitute(
         for i in range(length if forward else count):
             for j in range(columns):
                 work[own[i], j] = dense[i, j]
+
+
+@kernel
+def _forward(panel: Floats, count: int, length: int, x: Floats) -> None:
+    """For one column, small panels cost BLAS far more than this. Four rows share each pass."""
+    step, four = uintp(length), uintp(4)
+    for first in range(uintp(0), uintp(count), four):
+        stop = min(first + four, uintp(count))
+        for i in range(first, stop):
+            x[i] = value = x[i] / panel[i * step + i]
+            for j in range(i + uintp(1), stop if stop == first + four else step):
+                x[j] -= value * panel[i * step + j]
+        if stop == first + four:
+            a, b, c, d = x[first], x[first + uintp(1)], x[first + uintp(2)], x[first + uintp(3)]
+            row = first * step
+            for j in range(stop, step):
+                near = a * panel[row + j] + b * panel[row + step + j]
+                far = c * panel[row + uintp(2) * step + j] + d * panel[row + uintp(3) * step + j]
+                x[j] -= near + far
+
+
+@kernel.with_long_sums
+def _backward(panel: Floats, count: int, length: int, x: Floats) -> None:
+    step, four = uintp(length), uintp(4)
+    for block in range((count + 3) // 4 - 1, -1, -1):
+        first = uintp(4 * block)
+        stop = min(first + four, uintp(count))
+        if stop == first + four:
+            a = b = c = d = x[first] - x[first]  # zero, in the precision of x
+            row = first * step
+            for j in range(stop, step):
+                a, b = a + x[j] * panel[row + j], b + x[j] * panel[row + step + j]
+                c += x[j] * panel[row + uintp(2) * step + j]
+                d += x[j] * panel[row + uintp(3) * step + j]
+            for place, total in enumerate((a, b, c, d)):
+                x[first + uintp(place)] -= total
+        for back in range(stop - first):
+            i = stop - uintp(1) - back
+            value = x[i]
+            for j in range(i + uintp(1), stop if stop == first + four else step):
+                value -= x[j] * panel[i * step + j]
+            x[i] = value / panel[i * step + i]
