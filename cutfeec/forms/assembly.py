@@ -8,7 +8,7 @@ import numpy as np
 from numpy import uintp
 from scipy import sparse
 
-from cutfeec.arrays import INDEX, Floats, Indices, Sparse, chunks
+from cutfeec.arrays import INDEX, Floats, Indices, Mask, Sparse, chunks
 from cutfeec.compiled import kernel
 from cutfeec.errors import InputError
 from cutfeec.threads import in_parallel, thread_count
@@ -48,13 +48,21 @@ def assemble(groups: list[LocalMatrices], size: int) -> Sparse:
     columns, values, end = np.empty(entries, dtype=INDEX), np.empty(entries), 0
     lengths = [np.zeros(1, dtype=INDEX)]
 
+    spare = [(np.zeros(size, dtype=bool), np.zeros(size)) for _ in bands[: thread_count()]]
+
+    def summed(rows: slice) -> tuple[Indices, Indices, Floats]:
+        scratch = spare.pop()
+        band = _band(terms, rows, *scratch)
+        spare.append(scratch)
+        return band
+
     def store(band: tuple[int, tuple[Indices, Indices, Floats]]) -> None:
         start, (_, own_columns, own_values) = band
         place = slice(start, start + len(own_values))
         columns[place], values[place] = own_columns, own_values
 
     for some in chunks(len(bands), budget=1 if thread_count() == 1 else 4 * thread_count()):
-        done = in_parallel(partial(_band, terms, size), bands[some])
+        done = in_parallel(summed, bands[some])
         *offsets, end = accumulate((len(own) for *_, own in done), initial=end)
         in_parallel(store, list(zip(offsets, done, strict=True)))
         lengths += [own for own, *_ in done]
@@ -91,16 +99,15 @@ def _counting_sort(keys: Indices, starts: Indices, positions: Indices) -> None:
 
 
 def _band(
-    terms: list[tuple[Indices, ...]], size: int, rows: slice
+    terms: list[tuple[Indices, ...]], rows: slice, is_open: Mask, sums: Floats
 ) -> tuple[Indices, Indices, Floats]:
     """The lengths, columns and values of these rows. Each group is merged with the sum so far."""
-    place = np.zeros(size, dtype=INDEX)
     total = np.zeros(rows.stop - rows.start, dtype=INDEX), np.empty(0, dtype=INDEX), np.empty(0)
     for term in terms:
         starts, _, dofs, *_ = term
         room = len(total[1]) + int(starts[rows.stop] - starts[rows.start]) * dofs.shape[1]
         columns, values = np.empty(room + 1, dtype=INDEX), np.empty(room + 1)
-        end = _add_rows(*term, *total, rows.start, place, columns, values)
+        end = _add_rows(*term, *total, rows.start, is_open, sums, columns, values)
         total = total[0], columns[:end], values[:end]
     return total
 
@@ -108,37 +115,35 @@ def _band(
 @kernel
 def _add_rows(
     starts: Indices, positions: Indices, dofs: Indices, table: Floats, kind: Indices, scale: Floats,
-    lengths: Indices, old_columns: Indices, old_values: Floats, first: int, place: Indices,
-    columns: Indices, values: Floats,
+    lengths: Indices, old_columns: Indices, old_values: Floats, first: int, is_open: Mask,
+    sums: Floats, columns: Indices, values: Floats,
 ) -> int:  # fmt: skip
     """Write the old rows plus the group's, without zeros, and update the `lengths`.
 
-    `place` is zero, except while a row is open: then it is one past each column's entry.
+    A row is summed in `sums`, where `is_open` marks its columns. Both are left as zeros.
     """
     end, old, width, one = uintp(0), uintp(0), np.uint32(dofs.shape[1]), uintp(1)
     for row in range(len(lengths)):
         begin = end
         for _ in range(lengths[row]):
-            columns[end], values[end] = old_columns[old], old_values[old]
+            column = uintp(old_columns[old])
+            columns[end], sums[column], is_open[column] = column, old_values[old], True
             end, old = end + one, old + one
-            place[uintp(columns[end - one])] = end
         for entry in range(uintp(starts[first + row]), uintp(starts[first + row + 1])):
             item = uintp(np.uint32(positions[entry]) // width)
             own, local = uintp(kind[item]), uintp(positions[entry]) - item * uintp(width)
             factor = scale[item] if len(scale) else 1.0
             for j in range(uintp(width)):
-                column = uintp(dofs[item, j])
                 # With no branch, which would be mispredicted: a free entry always lies ready.
-                columns[end], values[end] = column, 0.0
-                is_new = place[column] == 0
-                end += uintp(is_new)
-                slot = end if is_new else uintp(place[column])
-                place[column] = slot
-                values[slot - one] += factor * table[own, local, j]
+                columns[end] = column = uintp(dofs[item, j])
+                end += one - uintp(is_open[column])
+                is_open[column] = True
+                sums[column] += factor * table[own, local, j]
         filled, end = end, begin
         for entry in range(begin, filled):
-            place[uintp(columns[entry])] = 0
-            columns[end], values[end] = columns[entry], values[entry]
-            end += uintp(values[entry] != 0)
+            column = uintp(columns[entry])
+            columns[end], values[end] = column, sums[column]
+            end += uintp(sums[column] != 0)
+            is_open[column], sums[column] = False, 0.0
         lengths[row] = end - begin
     return int(end)

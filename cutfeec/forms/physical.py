@@ -54,6 +54,10 @@ def _congruence(matrix: Floats, symmetric: Floats) -> Floats:
     return np.tensordot(half, matrix, axes=(1, 1))
 
 
+def _cells_last(matrices: Floats) -> Floats:
+    return np.ascontiguousarray(matrices.transpose(1, 2, 0))
+
+
 def _metric(frames: Floats) -> Floats:
     return frames @ frames.transpose(0, 2, 1).copy()
 
@@ -84,11 +88,15 @@ def physical_products(
             np.arange(len(whole.table), len(table)),
         )
 
-    def fill(part: slice) -> None:
-        gram = moments.of_degree(forms.degree, part)
-        metric = _metric(space.frames(forms, cells[part]))
-        product = gram[:, :, None, :, None] * metric[:, None, :, None, :]
-        table[kind[cells[part]]] = _congruence(flat, product.reshape(-1, width, width))
+    metric = _cells_last(_metric(space.shape_frames(forms)))
 
-    in_parallel(fill, list(chunks(len(cells), width**2, budget=1 << 18)))
+    def fill(part: slice) -> None:
+        # With the cells last, every product is long.
+        gram = _cells_last(moments.of_degree(forms.degree, part))
+        shapes = space.domain.mesh.shapes.of_cell[cells[part]]
+        product = gram[:, None, :, None] * np.take(metric, shapes, axis=2)[:, None]
+        half = (flat @ product.reshape(width, -1)).reshape(len(flat), width, -1)
+        table[kind[cells[part]]] = (flat @ half).transpose(2, 0, 1)
+
+    in_parallel(fill, list(chunks(len(cells), width**2, budget=1 << 17)))
     return [LocalMatrices(whole.dofs, table, kind, factors)]

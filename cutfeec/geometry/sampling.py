@@ -57,7 +57,8 @@ def _over_cells(mesh: Mesh, cells: Indices) -> tuple[Floats, Indices, float]:
     weight = float(totals[-1]) / count if count else 0.0
     chosen = cells[np.searchsorted(totals, (np.arange(count) + 0.5) * weight)]
     shares = np.diff(np.sort(_even_points(mesh.dimension, count), axis=1), prepend=0, append=1)
-    return np.einsum("mv,mvi->mi", shares, mesh.points[mesh.cells[chosen]]), chosen, weight
+    corners = np.take(mesh.points.T, np.take(mesh.cells, chosen, axis=0).T, axis=1)
+    return np.einsum("vm,ivm->im", shares.T.copy(), corners).T, chosen, weight
 
 
 def _over_background(background: Background, active: Mesh) -> tuple[Floats, float, Mask, Floats]:
