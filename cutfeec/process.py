@@ -1,5 +1,6 @@
 """What the command and the workflow's jobs share as processes: their start, progress and exit."""
 
+import atexit
 import ctypes
 import gc
 import logging
@@ -74,5 +75,11 @@ def run_process(entry: Callable[[], int]) -> NoReturn:
     gc.set_threshold(200_000)
     _keep_freed_memory()
     status = entry()
-    gc.freeze()
-    sys.exit(status)
+    # As `sys.exit`, but without taking every module apart while helper threads still poll.
+    atexit._run_exitfuncs()
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except (OSError, ValueError):
+            status = status or 120  # as Python does
+    os._exit(status)

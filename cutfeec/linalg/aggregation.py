@@ -10,7 +10,7 @@ from scipy import sparse
 from cutfeec.arrays import Floats, Indices, Sparse
 from cutfeec.compiled import kernel
 from cutfeec.linalg.products import Product
-from cutfeec.linalg.smoothers import Preconditioner, symmetric_gauss_seidel
+from cutfeec.linalg.smoothers import Preconditioner, single, symmetric_gauss_seidel
 
 _STRONG = 0.25  # of the row's most negative entry; the penalty's positive ones never count
 # The penalty ties nodes along a stretched cell, though functions that vary along it cost nothing.
@@ -20,16 +20,22 @@ _DAMPING = 2 / 3
 _COARSEST = 200
 
 
-def nodal_multigrid(definite: Sparse, points: Floats) -> Preconditioner:
-    """One V-cycle, for a matrix that nearly annihilates the constants. `points` is (size, n)."""
+def nodal_multigrid(definite: Sparse, points: Floats, unit: float) -> Preconditioner:
+    """One V-cycle for `single(definite, unit)`, which nearly annihilates the constants.
+
+    `points` is (size, n).
+    """
     if definite.shape[0] <= _COARSEST:
-        return np.linalg.pinv(definite.toarray(), rcond=1e-14, hermitian=True).__matmul__
+        inverse = np.linalg.pinv(definite.toarray() / unit, rcond=1e-14, hermitian=True)
+        return lambda residual: (inverse @ residual).astype(np.float32)
     prolongation = _prolongation(definite, np.ascontiguousarray(points))
     restriction = prolongation.T.tocsr()
     centres = restriction @ points / restriction.sum(axis=1)[:, None]
-    coarse = nodal_multigrid(restriction @ (definite @ prolongation), centres)
-    up, down = Product(prolongation), Product(restriction)
-    return symmetric_gauss_seidel(definite, lambda residual: up(coarse(down(residual))))
+    coarse = nodal_multigrid(restriction @ (definite @ prolongation), centres, unit)
+    up, down = Product(single(prolongation)), Product(single(restriction))
+    return symmetric_gauss_seidel(
+        single(definite, unit), lambda residual: up(coarse(down(residual)))
+    )
 
 
 def _prolongation(matrix: Sparse, points: Floats) -> Sparse:

@@ -19,12 +19,12 @@ def block_gauss_seidel(matrix: Sparse, blocks: Sparse) -> Sweep:
     arrays = rows.indptr, rows.indices, rows.data, blocks.indptr, blocks.indices, offsets
     inverses = np.zeros(offsets[-1])
     call_all(_invert, [(*arrays, inverses, *part) for part in even_parts(len(sizes), offsets[-1])])
-    widest = int(sizes.max())
+    inverses, widest = inverses.astype(np.float32), int(sizes.max())
 
     def sweep(b: Floats, x: Floats, forward: bool) -> None:
         rounds.sweep(
             _relax_blocks,
-            lambda own: (*arrays, inverses, b, x, np.empty(widest), own, forward),
+            lambda own: (*arrays, inverses, b, x, np.empty(widest, x.dtype), own, forward),
             forward,
         )
 
@@ -71,7 +71,7 @@ def _relax_blocks(
             begin, end = row_starts[start + i], row_starts[start + i + uintp(1)]
             residual[i] = b[row] - row_times(begin, end, columns, values, x)
         for i in range(size):
-            first, change = uintp(offsets[block]) + i * size, 0.0
+            first, change = uintp(offsets[block]) + i * size, np.float32(0)
             for j in range(size):
                 change += inverses[first + j] * residual[j]
             x[uintp(members[start + i])] += change

@@ -10,17 +10,19 @@ from cutfeec.linalg.smoothers import Preconditioner
 from cutfeec.threads import call_all
 
 
-def through_nodal_forms(summing: Sparse, weights: Floats, nodal: Preconditioner) -> Preconditioner:
-    """P B P', where P v = (summing @ v * weights).sum(1), and B treats three components at once.
+def through_nodal_forms(
+    summing: Sparse, weights: Floats, nodal: Preconditioner, factor: float
+) -> Preconditioner:
+    """factor P B P' in single precision, where P v = (summing @ v * weights).sum(1).
 
-    The entries of `summing` are true, but false at the vertices where the forms are held at zero.
+    B treats three components at once. The entries of `summing` are true, but false at the vertices
+    where the forms are held at zero.
     """
     count, vertices = summing.shape
     corners = summing.indices.reshape(count, -1)
     around = summing.tocsc()
     starts, faces = around.indptr, around.indices
     held = np.flatnonzero(~around.data[starts[:-1]])
-    # Single precision is ample in a preconditioner, and the unit keeps it within range.
     unit, triples = max(weights.max(), -weights.min()), []
     for first in range(0, weights.shape[1], 3):
         own = weights[:, first : first + 3]
@@ -29,11 +31,11 @@ def through_nodal_forms(summing: Sparse, weights: Floats, nodal: Preconditioner)
     by_face, by_vertex = even_parts(count, corners.size), even_parts(vertices, corners.size)
 
     def correct(residual: Floats, triple: Floats, result: Floats) -> None:
-        loads = np.empty((vertices, 3))
+        loads = np.empty((vertices, 3), dtype=np.float32)
         call_all(_restrict, [(starts, faces, triple, residual, loads, *part) for part in by_vertex])
         loads[held] = 0
         form = nodal(loads)
-        form *= unit**2
+        form *= float(factor * unit**2)
         form[held] = 0
         call_all(_prolong, [(corners, triple, form, result, *part) for part in by_face])
 
@@ -52,7 +54,7 @@ def _restrict(
     first: int, stop: int,
 ) -> None:  # fmt: skip
     for vertex in range(uintp(first), uintp(stop)):
-        one, two, three = 0.0, 0.0, 0.0
+        one = two = three = np.float32(0)
         for entry in range(uintp(starts[vertex]), uintp(starts[vertex + uintp(1)])):
             face = uintp(faces[entry])
             one += weights[face, 0] * residual[face]
@@ -66,7 +68,7 @@ def _prolong(
     corners: Indices, weights: Floats, form: Floats, result: Floats, first: int, stop: int
 ) -> None:
     for face in range(uintp(first), uintp(stop)):
-        one, two, three = 0.0, 0.0, 0.0
+        one = two = three = np.float32(0)
         for corner in range(corners.shape[1]):
             vertex = uintp(corners[face, corner])
             one, two, three = one + form[vertex, 0], two + form[vertex, 1], three + form[vertex, 2]

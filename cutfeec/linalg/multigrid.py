@@ -21,8 +21,10 @@ from cutfeec.linalg.smoothers import (
     ExactSolve,
     Preconditioner,
     Sweep,
+    from_single,
     gauss_seidel,
     relaxed,
+    single,
     symmetric_gauss_seidel,
 )
 from cutfeec.linalg.stiffness import StiffnessSolver
@@ -35,7 +37,7 @@ _SINGLE_PRECISION_ORDER = 3  # up to here, such factors of the layer cost no ste
 class Multigrid:
     def __init__(self, complex_: GhostComplex) -> None:
         self.complex = complex_
-        self._hierarchies: dict[object, Preconditioner] = {}
+        self._hierarchies: dict[object, tuple[Preconditioner, float]] = {}
         self._building = Lock()
 
     def solver(self, k: int, stiffness: Sparse) -> StiffnessSolver:
@@ -55,19 +57,23 @@ class Multigrid:
 
         return symmetric_gauss_seidel(stiffness, correction)
 
-    def _nodal(self, k: int) -> Preconditioner:
+    def _nodal(self, k: int) -> tuple[Preconditioner, float]:
+        """The cycle in single precision, and its unit."""
         key, points = self.complex.nodal_key(k), self.complex.domain.mesh.points
         with self._building:  # two degrees can be set up at once
             if key not in self._hierarchies:
-                self._hierarchies[key] = nodal_multigrid(self.complex.nodal_operator(k), points)
+                unit = float((operator := self.complex.nodal_operator(k)).data.max())
+                self._hierarchies[key] = nodal_multigrid(operator, points, unit), unit
         return self._hierarchies[key]
 
     def _whitney(self, k: int, stiffness: Sparse) -> Preconditioner:
         if k == 0:
-            return self._nodal(0)
-        sweeps = self._sweeps(k, stiffness)
-        inner = through_nodal_forms(*self.complex.nodal_interpolation(k), self._nodal(k))
-        return relaxed(stiffness, sweeps, inner)
+            return from_single(*self._nodal(0))
+        matrix = single(stiffness, unit := float(stiffness.data.max()))
+        sweeps, interpolation = self._sweeps(k, matrix), self.complex.nodal_interpolation(k)
+        nodal, nodal_unit = self._nodal(k)
+        inner = through_nodal_forms(*interpolation, nodal, unit / nodal_unit)
+        return from_single(relaxed(matrix, sweeps, inner), unit)
 
     def _sweeps(self, k: int, stiffness: Sparse) -> list[Sweep]:
         sweeps, blocks = [gauss_seidel(stiffness)], self._macro_blocks(k)
@@ -110,8 +116,8 @@ class Multigrid:
         dofs = np.flatnonzero(chosen)
         if not len(dofs):
             return None
-        single = not sturdy and space.element.order <= _SINGLE_PRECISION_ORDER
-        return ExactSolve(stiffness, dofs, space.whitney_size, space.corners(dofs), single)
+        coarse = not sturdy and space.element.order <= _SINGLE_PRECISION_ORDER
+        return ExactSolve(stiffness, dofs, space.whitney_size, space.corners(dofs), coarse)
 
     def _long_simplices(self, k: int) -> Indices:
         """The k-simplices that lie along a stretched cell.

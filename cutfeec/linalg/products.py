@@ -1,6 +1,7 @@
 """Compiled loops over sparse rows, for a vector (size,) or for three at once (size, 3).
 
-Indices are made unsigned, which spares Numba its test for negative ones.
+They work in the precision of the vector. Indices are made unsigned, which spares Numba its test for
+negative ones.
 """
 
 from itertools import pairwise
@@ -30,7 +31,10 @@ class Product:
         self._parts = even_parts(matrix.shape[0], matrix.nnz)
 
     def __call__(self, x: Floats) -> Floats:
-        x, out = np.ascontiguousarray(x), np.empty((len(self._arrays[0]) - 1, *x.shape[1:]))
+        x, out = (
+            np.ascontiguousarray(x),
+            np.empty((len(self._arrays[0]) - 1, *x.shape[1:]), x.dtype),
+        )
         call_all(_multiply, [(*self._arrays, x, out, *part) for part in self._parts])
         return out
 
@@ -70,7 +74,8 @@ def relax(
 @kernel
 def row_times(begin: int, end: int, columns: Indices, values: Floats, x: Floats) -> float:
     """In two sums, so that an addition need not wait for the last."""
-    even, odd, entry, one = 0.0, 0.0, uintp(begin), uintp(1)
+    even = odd = x.dtype.type(0)
+    entry, one = uintp(begin), uintp(1)
     while entry + one < uintp(end):
         even += values[entry] * x[uintp(columns[entry])]
         odd += values[entry + one] * x[uintp(columns[entry + one])]
@@ -84,7 +89,7 @@ def row_times(begin: int, end: int, columns: Indices, values: Floats, x: Floats)
 def _row_times_three(
     begin: int, end: int, columns: Indices, values: Floats, x: Floats
 ) -> tuple[float, float, float]:
-    one, two, three = 0.0, 0.0, 0.0
+    one = two = three = x.dtype.type(0)
     for entry in range(uintp(begin), uintp(end)):
         value, column = values[entry], uintp(columns[entry])
         one += value * x[column, 0]

@@ -27,6 +27,24 @@ SHIFT = 1e-4
 _EXACT_SHIFT = 1e-6
 
 
+def single(matrix: Sparse, unit: float = 1) -> Sparse:
+    """The matrix over `unit`, in single precision."""
+    values = np.multiply(matrix.data, 1 / unit, out=np.empty(len(matrix.data), np.float32))
+    return sparse.csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
+
+
+def from_single(cycle: Preconditioner, unit: float) -> Preconditioner:
+    """For the matrix itself, from a cycle for `single(matrix, unit)`. Large sweeps wait for memory,
+    of which that moves a third less. The round-off costs no step."""
+
+    def apply(right_side: Floats) -> Floats:
+        size = float(np.linalg.norm(right_side)) or 1.0
+        scaled = np.multiply(right_side, 1 / size, out=np.empty(len(right_side), np.float32))
+        return np.multiply(cycle(scaled), size / unit, dtype=float)
+
+    return apply
+
+
 def relaxed(matrix: Sparse, sweeps: list[Sweep], inner: Preconditioner) -> Preconditioner:
     times = Product(matrix)
 
@@ -66,7 +84,7 @@ def symmetric_gauss_seidel(matrix: Sparse, inner: Preconditioner) -> Preconditio
     lower_times, upper_times = Product(lower), Product(upper)
 
     def apply(right_side: Floats) -> Floats:
-        half, zeros = np.zeros((2, *right_side.shape))
+        half, zeros = np.zeros((2, *right_side.shape), right_side.dtype)
         down(right_side, half, True)
         solution = half.copy()
         up(zeros, solution, False)
