@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from scipy import sparse
 
-from cutfeec.arrays import Indices, distinct
+from cutfeec.arrays import Indices, Mask, distinct
 from cutfeec.forms.complex import GhostComplex
 from cutfeec.linalg.direct import Factorisation
 from cutfeec.linalg.splitting import Splitting
@@ -27,11 +27,22 @@ _INNER_TOLERANCE = 0.1
 
 
 def near_constraints(spaces: GhostComplex, constraints: Mapping[str, Constraint]) -> Indices:
-    """The constraints' cells, and all that touch them. With less overlap, the steps soar."""
-    corners, near = spaces.domain.mesh.cells, np.zeros(spaces.domain.complex.counts[0], dtype=bool)
-    for constraint in constraints.values():
-        near[corners[constraint.cells]] = True
-    return np.flatnonzero(near[corners.T].any(axis=0))
+    """The constraints' cells, and all that touch them. With less overlap, the steps soar.
+
+    Where a held part ends, solutions are singular, and one more ring saves a third of the steps.
+    """
+    corners, boundary = spaces.domain.mesh.cells, spaces.domain.boundary.owner
+
+    def vertices(cells: Indices) -> Mask:
+        return np.bincount(corners[cells].ravel(), minlength=spaces.domain.complex.counts[0]) > 0
+
+    def around(marked: Mask) -> Indices:
+        return np.flatnonzero(marked[corners.T].any(axis=0))
+
+    near = vertices(np.concatenate([constraint.cells for constraint in constraints.values()]))
+    for own in (constraint.cells for constraint in constraints.values() if constraint.parts):
+        near |= vertices(around(vertices(own) & vertices(np.setdiff1d(boundary, own))))
+    return around(near)
 
 
 class ExactPart:
