@@ -49,18 +49,27 @@ def for_kernels(name: str, arguments: int) -> Any:
 
 
 def for_python(name: str) -> Callable[..., None]:
-    """A routine that takes letters as bytes, numbers, and arrays, of which it sees the start."""
-    routine = ctypes.CFUNCTYPE(None)(_address(name))
+    """A routine in the precision of the first array among its arguments. It takes letters as
+    bytes, numbers, and arrays, of which it sees the start."""
+    routines = {
+        size: ctypes.CFUNCTYPE(None)(_address(p + name)) for size, p in ((4, "s"), (8, "d"))
+    }
 
     def call(*arguments: Any) -> None:
-        routine(*[_REFERENCES[type(argument)](argument) for argument in arguments])
+        size = next(given.itemsize for given in arguments if type(given) is np.ndarray)
+        references = _REFERENCES[size]
+        routines[size](*[references[type(argument)](argument) for argument in arguments])
 
     return call
 
 
-_REFERENCES: dict[type, Callable[[Any], Any]] = {
-    bytes: lambda letter: letter,
-    int: lambda number: ctypes.byref(ctypes.c_int(number)),
-    float: lambda number: ctypes.byref(ctypes.c_double(number)),
-    np.ndarray: lambda array: ctypes.c_void_p(array.ctypes.data),
-}
+def _references(real: Any) -> dict[type, Callable[[Any], Any]]:
+    return {
+        bytes: lambda letter: letter,
+        int: lambda number: ctypes.byref(ctypes.c_int(number)),
+        float: lambda number: ctypes.byref(real(number)),
+        np.ndarray: lambda array: ctypes.c_void_p(array.ctypes.data),
+    }
+
+
+_REFERENCES = {4: _references(ctypes.c_float), 8: _references(ctypes.c_double)}

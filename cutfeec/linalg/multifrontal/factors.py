@@ -17,6 +17,8 @@ from cutfeec.threads import in_parallel
 
 def factorise(matrix: Sparse, tree: FrontTree, definite: bool, stored: type) -> Factors:
     """The same to the last bit for any number of threads. L is `stored` in this type."""
+    # With no pivoting, a nearly singular matrix needs double precision to stay definite.
+    worked = np.float64 if definite else stored
     rank, entries = np.argsort(tree.order), tree.entries
     starts, border_starts = tree.starts.tolist(), tree.border_starts.tolist()
     children = defaultdict(list)
@@ -33,8 +35,8 @@ def factorise(matrix: Sparse, tree: FrontTree, definite: bool, stored: type) -> 
             received = [updates.pop(child) for child in children[front]]
             put_off = [rows[rows < first] for rows, _ in received]
             rows = np.concatenate([*put_off, np.arange(first, stop), border])
-            panel = np.zeros((len(rows) - len(border), len(rows)))
-            update = np.zeros((len(border), len(border)))
+            panel: Floats = np.zeros((len(rows) - len(border), len(rows)), worked)
+            update: Floats = np.zeros((len(border), len(border)), worked)
             _add_rows(
                 matrix.indptr,
                 matrix.indices,

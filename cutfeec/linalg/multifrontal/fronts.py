@@ -16,7 +16,7 @@ from cutfeec.linalg.multifrontal.blas import for_python
 _GROWTH = 1e3  # a pivot that would put larger entries in the factor waits for the parent front
 _STRIP = 192
 
-_potrf, _trsm, _syrk, _gemm = map(for_python, ("dpotrf", "dtrsm", "dsyrk", "dgemm"))
+_potrf, _trsm, _syrk, _gemm = map(for_python, ("potrf", "trsm", "syrk", "gemm"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,9 +66,10 @@ def eliminate(rows: Indices, panel: Floats, update: Floats, definite: bool) -> E
 def _pivoted(panel: Floats) -> tuple[Indices, Floats, Floats, Floats]:
     """By Bunch and Kaufman: the order of the pivots, L', D^-1, and the side part of D L'."""
     count, size = panel.shape
-    packed, swaps, _ = lapack.dsytrf(panel[:, :count].T, lower=1, lwork=64 * count)
-    lower, coupling, _ = lapack.dsyconv(packed, swaps, lower=1, overwrite_a=1)
-    order, inverse = np.arange(count), np.zeros((2, count))
+    factorise, convert = lapack.get_lapack_funcs(("sytrf", "syconv"), dtype=panel.dtype)
+    packed, swaps, _ = factorise(panel[:, :count].T, lower=1, lwork=64 * count)
+    lower, coupling, _ = convert(packed, swaps, lower=1, overwrite_a=1)
+    order, inverse = np.arange(count), np.zeros((2, count), panel.dtype)
     _unpack(swaps, lower.diagonal().copy(), coupling, order, inverse)
     factor, unscaled = np.empty_like(panel), panel[order, count:]
     factor[:, :count] = lower.T
@@ -127,6 +128,6 @@ def _put_off(
     square = np.triu(panel[:, :count])
     panel[:, :count] = square + np.triu(square, 1).T
     moved = np.take(panel[order[:count]], order, axis=1)
-    larger = np.zeros((size - kept, size - kept))
+    larger = np.zeros((size - kept, size - kept), panel.dtype)
     larger[: count - kept], larger[count - kept :, count - kept :] = moved[kept:, kept:], update
     return rows[order], moved[:kept], larger
