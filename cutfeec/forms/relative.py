@@ -57,7 +57,8 @@ class RelativeComplex(GhostComplex):
         return self.mass(k)
 
     def mass_times(self, k: int, vector: Floats) -> Floats:
-        return self.mass(k) @ vector
+        injection = self.injection(k)
+        return injection.T @ self._divided.mass_times(k, injection @ vector)
 
     def stiffness_times(self, k: int, vector: Floats) -> Floats:
         return self.stiffness(k) @ vector
@@ -101,8 +102,10 @@ class RelativeComplex(GhostComplex):
         """The restricted matrix, with a diagonal entry wherever a leading unknown lost its row."""
 
         def build() -> Sparse:
-            matrix = full()
-            restricted = _restricted(matrix, self._injection(own, divided))
+            matrix, injection = full(), self._injection(own, divided)
+            if self._divided.domain.materials is None and injection.nnz == own.size:
+                return matrix
+            restricted = _restricted(matrix, injection)
             empty = (restricted.diagonal() == 0) & (np.arange(own.size) < own.leading_size)
             return restricted + sparse.diags_array(empty * matrix.diagonal().mean(), format="csr")
 

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from cutfeec.arrays import Floats, Indices, Mask, cofactor_vectors, distinct
+from cutfeec.arrays import INDEX, Floats, Indices, Mask, cofactor_vectors, distinct
 from cutfeec.geometry.trees import Tree
 from cutfeec.mesh.background import Background
 from cutfeec.mesh.cohomology import Cohomology, cohomology_of
@@ -171,7 +171,7 @@ class CutDomain:
     def whole_cells(self) -> Indices:
         whole = np.ones(len(self.fractions), dtype=bool)
         whole[self.pieces.owner] = False
-        return np.flatnonzero(whole)
+        return np.flatnonzero(whole).astype(INDEX)
 
     @cached_property
     def divided_cells(self) -> Indices:

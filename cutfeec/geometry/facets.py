@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cutfeec.arrays import Floats, Indices, Mask, components
+from cutfeec.arrays import INDEX, Floats, Indices, Mask, components
 from cutfeec.errors import format_point
 from cutfeec.geometry.domain import CutDomain
 from cutfeec.geometry.stabilisation import Stabilisation
@@ -23,7 +23,7 @@ class StabilisedFacets:
 
 
 def stabilised_facets(domain: CutDomain, settings: Stabilisation) -> StabilisedFacets:
-    attached_to = np.full(len(domain.fractions), -1)
+    attached_to = np.full(len(domain.fractions), -1, dtype=INDEX)
     if settings.facets == "none":
         return StabilisedFacets(np.empty(0, dtype=int), attached_to, [])
     if settings.facets == "all":

@@ -109,7 +109,7 @@ class HodgeLaplace(Equation):
             sigma -= splitting.harmonic(k - 1)[0] @ closed
             if k > 1:
                 sigma -= spaces.derivative(k - 2) @ below
-            scale = tolerance * max(norm(known), 0.01 * norm(spaces.mass_operator(k) @ eta))
+            scale = tolerance * max(norm(known), 0.01 * norm(spaces.mass_times(k, eta)))
             eta = splitting.with_codifferential(k, eta, wanted, float(scale))
             result["sigma"] = sigma
         return result | {"eta": splitting.with_harmonic_part(k, eta, loads["lambda"])}

@@ -109,9 +109,7 @@ class Stokes(Equation):
         p, amounts, rest = splitting.split(1, loads["u"], tolerance)
         u = splitting.potential(1, rest, splitting.goal(loads["u"], rest, tolerance))
         _, divergence, wanted = splitting.split(0, loads["p"], tolerance)
-        scale = tolerance * max(
-            norm(loads["p"]), 0.01 * norm(splitting.complex.mass_operator(1) @ u)
-        )
+        scale = tolerance * max(norm(loads["p"]), 0.01 * norm(splitting.complex.mass_times(1, u)))
         u = splitting.with_codifferential(1, u, wanted, float(scale))
         return {
             "u": splitting.with_harmonic_part(1, u, loads["lambda"]),
