@@ -46,6 +46,11 @@ def _add_rows(target: Floats, rows: Indices, values: Floats) -> None:
             target[rows[i], j] += values[i, j]
 
 
+def all_finite(values: Floats) -> bool:
+    """A finite sum of squares settles it, and is found far sooner."""
+    return bool(np.isfinite(np.vdot(values, values)) or np.isfinite(values).all())
+
+
 def distinct(numbers: Indices, bound: int) -> Indices:
     """np.unique for numbers in range(bound), in linear time."""
     present = np.zeros(bound, dtype=bool)

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from cutfeec.arrays import Floats, Indices
+from cutfeec.arrays import Floats, Indices, all_finite
 from cutfeec.errors import InputError, format_point
 from cutfeec.expressions.callables import on_points
 from cutfeec.expressions.derivatives import ZERO, differentiate
@@ -76,7 +76,7 @@ class GivenForm:
         )
 
     def checked(self, values: Floats, points: Floats) -> Floats:
-        if not np.isfinite(values).all():
+        if not all_finite(values):
             where = points[:, ~np.isfinite(values).all(axis=0)][:, 0]
             raise InputError(f"{self.key}: it is NaN or infinite at {format_point(where)}.")
         return values
@@ -167,7 +167,7 @@ def evaluate_together(forms: Sequence[GivenForm]) -> Callable[..., list[Floats]]
 
     def in_material(number: int, points: Floats) -> Floats:
         values = evaluators[number](points)
-        if not np.isfinite(values).all():
+        if not all_finite(values):
             for form, block in zip(by_material[number], np.split(values, ends), strict=True):
                 form.checked(block, points)
         return values

@@ -8,7 +8,9 @@ import numpy as np
 
 from cutfeec.arrays import Floats
 from cutfeec.compiled import kernel
+from cutfeec.linalg.products import even_parts
 from cutfeec.runtime import progress_bar
+from cutfeec.threads import call_all
 
 MAX_ITERATIONS = 2000
 _FIRST_FORECAST = 30  # the steps after which the rate so far foretells the rest
@@ -75,7 +77,12 @@ def conjugate_gradients(
     return Iterated(best, step, too_slow=False)
 
 
-@kernel
 def _add_multiple(target: Floats, factor: float, vector: Floats) -> None:
-    for i in range(len(target)):
+    parts = even_parts(len(target), len(target))
+    call_all(_add_part, [(target, factor, vector, *part) for part in parts])
+
+
+@kernel
+def _add_part(target: Floats, factor: float, vector: Floats, first: int, stop: int) -> None:
+    for i in range(np.uintp(first), np.uintp(stop)):
         target[i] += factor * vector[i]

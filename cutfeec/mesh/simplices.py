@@ -72,12 +72,13 @@ class Mesh:
 
     def restricted(self, keep: Mask) -> tuple[Mesh, Indices]:
         """The mesh of the kept cells, and the old number of each of its vertices."""
-        cells = self.cells[keep]
+        rows = np.flatnonzero(keep) if keep.dtype == bool else keep  # `take` is far quicker
+        cells = np.take(self.cells, rows, axis=0).astype(np.intp)
         used = np.zeros(len(self.points), dtype=bool)
-        used[cells] = True
+        used[cells.ravel()] = True
         renumber = np.cumsum(used, dtype=INDEX) - 1
         shapes = None if self.cell_to_shape is None else self.cell_to_shape[keep]
-        return Mesh(self.points[used], renumber[cells], shapes), np.flatnonzero(used)
+        return Mesh(self.points[used], np.take(renumber, cells), shapes), np.flatnonzero(used)
 
     def translated(self, offset: ArrayLike) -> Mesh:
         return Mesh(self.points + np.asarray(offset), self.cells, self.cell_to_shape)
