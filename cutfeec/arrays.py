@@ -46,6 +46,11 @@ def _add_rows(target: Floats, rows: Indices, values: Floats) -> None:
             target[rows[i], j] += values[i, j]
 
 
+def taken(array: Floats, rows: Indices | Mask) -> Floats:
+    """array[rows], several times as fast."""
+    return np.take(array, np.flatnonzero(rows) if rows.dtype == bool else rows, axis=0)
+
+
 def all_finite(values: Floats) -> bool:
     """A finite sum of squares settles it, and is found far sooner."""
     return bool(np.isfinite(np.vdot(values, values)) or np.isfinite(values).all())

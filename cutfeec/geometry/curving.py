@@ -84,7 +84,7 @@ def fit_patches(
             own.bulge[:, edge * (order - 1) : (edge + 1) * (order - 1)] = modes
         bend_interiors(level_set, own, order)
 
-    in_parallel(bend, list(tasks(len(ends), 3)))
+    in_parallel(bend, list(tasks(len(ends), 8)))
     if straight is not None:
         bulge[straight.any(axis=1), len(bulges.patch_edges(n)) * (order - 1) :] = 0
     return fit
@@ -190,9 +190,11 @@ def _balance(level_set: PointFunction, fit: Bent, order: int) -> Floats:
     """
     xi, weights = simplex_rule(2, 2 * order + 4)
     uphill, steepness = _unit(fit.slope), np.linalg.norm(fit.slope, axis=1)
-    bending = np.tensordot(fit.bulge, bulges.bulge_slopes(xi, order), axes=(1, 1))
-    tangents = (fit.corners[:, 1:] - fit.corners[:, :1])[:, None] + bending.transpose(0, 3, 2, 1)
-    area = np.einsum("mqn,mn->mq", cofactor_vectors(tangents), uphill) * weights
+    tangents = fit.bulge.transpose(2, 0, 1).copy() @ bulges.bulge_slopes(xi, order)[:, None]
+    tangents += (fit.corners[:, 1:] - fit.corners[:, :1]).transpose(1, 2, 0)[..., None]
+    area = (
+        np.einsum("mqn,mn->mq", cofactor_vectors(tangents.transpose(2, 3, 0, 1)), uphill) * weights
+    )
     values, bubble = evaluate(level_set, fit.points(xi, order)), 27 * xi.prod(axis=0)
     with np.errstate(all="ignore"):
         height = -(values * area).sum(axis=1) / (area @ bubble)

@@ -69,11 +69,17 @@ class Resolver:
         Holding every patch to it keeps the order where a facet or an edge grazes the boundary.
         """
         mesh = self.mesh
-        ends = mesh.sorted_cells[self.near][:, np.array(local_faces(mesh.dimension, 1))]
-        sag = evaluate(self.level_set, mesh.points[ends].mean(axis=2)) - self.values[ends].mean(2)
+        near, edges = np.flatnonzero(self.near), np.array(local_faces(mesh.dimension, 1)).T
         bend = self.size / np.linalg.norm(np.ptp(mesh.points, axis=0))
-        curved = 8 * np.abs(sag).max(axis=1) / self.spread[self.near]
-        bend[self.near] = np.fmax(bend[self.near], curved)
+
+        def add_curvature(part: slice) -> None:
+            own = near[part]
+            ends = mesh.sorted_cells[own].T[edges]
+            middles = np.take(mesh.points, ends, axis=0).mean(axis=0)
+            sag = evaluate(self.level_set, middles) - self.values[ends].mean(axis=0)
+            bend[own] = np.fmax(bend[own], 8 * np.abs(sag).max(axis=0) / self.spread[own])
+
+        in_parallel(add_curvature, list(tasks(len(near), edges.shape[1])))
         return self.size * np.clip((bend / 4) ** self.order / 4, 1e-11, WORST_MISFIT)
 
     def _edges_to_halve(self, subcells: Subcells) -> tuple[Indices, Indices]:

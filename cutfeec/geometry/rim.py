@@ -39,10 +39,10 @@ def rim_lenses(
 
     A lens is a patch collapsed onto the chord, with that edge's bulge alone.
     """
-    result = []
+    result, is_zero = [], corners == 0
     for edge, (a, b) in enumerate(bulges.patch_edges(3)):
         vertices = layout.nodes[:, [a, b]].reshape(-1, 4)
-        in_facet = (corners[layout.source[:, None], vertices] == 0).all(axis=1)
+        in_facet = is_zero[layout.source, vertices.T].all(axis=0)
         rows, facet = np.nonzero(in_facet & exposed[interface.owner])
         ends, bulge = interface.corners[rows], np.zeros_like(interface.bulge[rows])
         ends[:, 3 - a - b] = ends[:, [a, b]].mean(axis=1)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cutfeec.arrays import Floats, Indices, Mask
+from cutfeec.arrays import Floats, Indices, Mask, taken
 from cutfeec.mesh.complex import local_faces
 from cutfeec.mesh.simplices import Mesh
 
@@ -35,7 +35,7 @@ class Subcells:
 
     def subset(self, rows: Indices | Mask) -> Subcells:
         own = (self.cells, self.parent, self.corners, self.sign)
-        return Subcells(self.points, self.values, *(array[rows] for array in own))
+        return Subcells(self.points, self.values, *(taken(array, rows) for array in own))
 
     def by_parent(self) -> Subcells:
         return self.subset(np.argsort(self.parent, kind="stable"))

@@ -11,7 +11,7 @@ from math import factorial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cutfeec.arrays import INDEX, Floats, Indices, Mask, chunks, determinants
+from cutfeec.arrays import INDEX, Floats, Indices, Mask, chunks, determinants, taken
 from cutfeec.errors import InputError, format_point
 from cutfeec.limits import MAX_DIMENSION
 from cutfeec.mesh.conformity import fused, require_conforming
@@ -72,8 +72,7 @@ class Mesh:
 
     def restricted(self, keep: Mask) -> tuple[Mesh, Indices]:
         """The mesh of the kept cells, and the old number of each of its vertices."""
-        rows = np.flatnonzero(keep) if keep.dtype == bool else keep  # `take` is far quicker
-        cells = np.take(self.cells, rows, axis=0).astype(np.intp)
+        cells = taken(self.cells, keep).astype(np.intp)
         used = np.zeros(len(self.points), dtype=bool)
         used[cells.ravel()] = True
         renumber = np.cumsum(used, dtype=INDEX) - 1
@@ -115,9 +114,9 @@ class CellShapes:
 
 def diameters(corners: Floats) -> Floats:
     """The longest edge of each simplex; corners is (m, vertices, n)."""
-    longest = np.zeros(len(corners))
-    for i, j in combinations(range(corners.shape[1]), 2):
-        longest = np.maximum(longest, np.square(corners[:, i] - corners[:, j]).sum(axis=1))
+    longest, by_corner = np.zeros(len(corners)), np.ascontiguousarray(corners.transpose(1, 2, 0))
+    for first, second in combinations(by_corner, 2):
+        longest = np.maximum(longest, np.square(first - second).sum(axis=0))
     return np.sqrt(longest)
 
 

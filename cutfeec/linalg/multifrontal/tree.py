@@ -8,7 +8,7 @@ from cutfeec.arrays import Indices, Sparse
 from cutfeec.compiled import kernel
 from cutfeec.linalg.multifrontal.ordering import dissected_graph
 
-_BRANCHES = 16  # about so many subtrees are independent tasks, whatever the number of threads
+_BRANCHES = 8  # about so many subtrees are independent tasks, whatever the number of threads
 
 
 @dataclass(frozen=True, eq=False)
