@@ -1,10 +1,12 @@
 import json
 import shutil
+from importlib import metadata
 
 import numpy as np
 import pytest
 
 import cutfeec as cf
+from cutfeec.cases import provenance
 from helpers import RELEASE, ROOT, record_of, run_cli
 
 
@@ -71,3 +73,10 @@ def test_an_old_record_does_not_guess_between_two_files(capsys, home, tmp_path):
     mesh.unlink()
     other.unlink()
     assert "there is no file cases/square.msh" in run_cli(capsys, "solve", record)[2]
+
+
+def test_versions_are_those_of_the_installed_packages():
+    found = provenance.versions()
+    assert len(found) == 12
+    for name in found.keys() - {"cutfeec", "python"}:
+        assert found[name] == metadata.version(name)

@@ -206,3 +206,20 @@ def test_several_harmonic_forms_agree_between_the_solvers(holes):
     spaces = cf.discretise(plate, cube(2, 32))
     direct, iterative = (spaces.splitting(choice).harmonic(1) for choice in (True, False))
     assert direct[0].T @ iterative[1] == pytest.approx(np.eye(holes), abs=1e-8)
+
+
+@pytest.mark.parametrize("k", [0, 1, 2])
+def test_single_precision_cycles_take_any_unit_and_a_great_contrast(k):
+    def solved(size, unit, solver):
+        spaces = cf.discretise(cf.ball(0.83 * size), cube(3, 10, size))
+        source = [f"sin({2 + i}*x/{size} + y/{size})" for i in range(3 if k else 1)]
+        weight = f"{unit}*(1 + 1e7*exp(-(9*(x^2 + y^2 + z^2)/{size}^2)^2))"
+        weights = {"d_eta": weight} | ({"eta": unit, "sigma": unit} if k else {})
+        solution = cf.solve_hodge_laplace(
+            spaces, k, source=source, coefficients=weights, solver=solver
+        )
+        return solution.norms["eta"] * unit / size**3.5
+
+    expected = solved(1, 1, "direct")
+    for size, unit in ((1e-12, 1e40), (1e12, 1e-40)):
+        assert solved(size, unit, "iterative") == pytest.approx(expected, rel=1e-6)

@@ -210,3 +210,14 @@ def test_ignored_data_are_reported(k, keys, words):
 def test_bad_keys_are_refused(keys, words):
     with pytest.raises(cf.InputError, match=words):
         cf.solve_hodge_laplace(cf.discretise(cf.ball(0.8), cube(2, 12)), 0, source="x", **keys)
+
+
+def test_the_end_of_a_held_part_costs_few_steps():
+    spaces = cf.discretise(off_centre_ball(3), cube(3, 20))
+    half, whole = (
+        cf.solve_hodge_laplace(
+            spaces, 1, exact={"eta": smooth_form(3, 1)}, conditions=held, solver="iterative"
+        ).iterations[1]
+        for held in (HALF, [{"type": "essential", "data": "exact"}])
+    )
+    assert sum(half) <= 1.3 * sum(whole)

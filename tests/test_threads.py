@@ -1,0 +1,92 @@
+"""The crew of threads, and the board from which it takes kernels."""
+
+import multiprocessing
+import threading
+import time
+
+import numpy as np
+import pytest
+
+from cutfeec.arrays import Indices
+from cutfeec.compiled import kernel
+from cutfeec.threads import call_all, in_background, in_parallel, parallel_map
+
+
+@kernel
+def count(visits: Indices, place: int) -> None:
+    if place < 0:
+        raise ValueError
+    for _ in range(1000):
+        visits[place] += 1
+
+
+@pytest.fixture(autouse=True, params=["1", "2", "5"])
+def threads(request, monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", request.param)
+    return int(request.param)
+
+
+def counted(rounds, size=7):
+    visits = np.zeros(size, dtype=int)
+    for _ in range(rounds):
+        call_all(count, [(visits, place) for place in range(size)])
+        assert np.ptp(visits) == 0
+    return visits[0] // 1000
+
+
+def fail_at_three(item):
+    if item == 3:
+        raise KeyError(item)
+
+
+@pytest.mark.parametrize("share", [in_parallel, parallel_map])
+def test_results_keep_their_order(share):
+    def square(item):
+        time.sleep(1e-3 * (item % 3))
+        return sum(in_parallel(abs, [item] * item))
+
+    assert list(share(square, range(40))) == [item**2 for item in range(40)]
+
+
+@pytest.mark.parametrize("share", [in_parallel, parallel_map])
+def test_every_thread_takes_part(share, threads):
+    meeting = threading.Barrier(threads, timeout=60)
+    assert sorted(share(lambda _: meeting.wait(), range(threads))) == list(range(threads))
+
+
+def test_each_call_of_a_kernel_is_made_once_whoever_else_posts():
+    others = [in_background(lambda: counted(300)) for _ in range(3)]
+    assert [counted(300), *(other() for other in others)] == [300] * 4
+
+
+def test_sleeping_helpers_miss_no_call():
+    for _ in range(3):
+        time.sleep(0.05)
+        assert counted(2) == 2
+
+
+def test_background_work_may_wait_for_its_own():
+    def nested(depth):
+        return sum(in_background(lambda: nested(depth - 1))() for _ in range(2)) if depth else 1
+
+    assert nested(5) == 32
+
+
+def test_errors_reach_the_caller_and_leave_the_crew_at_work():
+    for work in (
+        lambda: in_parallel(fail_at_three, range(9)),
+        lambda: list(parallel_map(fail_at_three, range(99))),
+        in_background(lambda: fail_at_three(3)),
+    ):
+        with pytest.raises(KeyError):
+            work()
+    with pytest.raises(RuntimeError, match="count failed"):
+        call_all(count, [(np.zeros(2, dtype=int), place) for place in (0, -1, 1)])
+    assert counted(3) == 3
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_forked_process_has_its_own_crew():
+    counted(1)
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply_async(counted, (5,)).get(60) == 5
