@@ -75,7 +75,7 @@ def run_process(entry: Callable[[], int]) -> NoReturn:
     gc.set_threshold(200_000)
     _keep_freed_memory()
     status = entry()
-    # As `sys.exit`, but without taking every module apart while helper threads still poll.
+    # As `sys.exit`, but without taking every module apart, which is slow.
     atexit._run_exitfuncs()
     for stream in filter(None, (sys.stdout, sys.stderr)):
         try:

@@ -1,5 +1,6 @@
 """Work shared among threads: the caller, and a crew of helpers that makes up their number."""
 
+import atexit
 import os
 import threading
 from collections import deque
@@ -176,18 +177,29 @@ class _Crew:
         self.size, self.news, self._queue = size, _Signal(), deque[ref[_Job]]()
         self.board = Board()
         self.board.serve(self.news.count, -1)  # so that no helper is still compiling at the exit
-        for _ in range(size - 1):
-            threading.Thread(target=self.serve, daemon=True).start()
+        self._closing, self._process = _Job(lambda: None, self.news), os.getpid()
+        serve = partial(self.serve, self._closing)
+        self._helpers = [threading.Thread(target=serve, daemon=True) for _ in range(size - 1)]
+        for helper in self._helpers:
+            helper.start()
+        atexit.register(self._close)
+
+    def _close(self) -> None:
+        """Before the interpreter is taken apart. An interrupted run leaves a busy helper behind."""
+        if os.getpid() == self._process:
+            self._closing.run()
+            for helper in self._helpers:
+                helper.join(0.1)
 
     def post(self, job: _Job[Result]) -> _Job[Result]:
         self._queue.append(ref(job))  # a job that nobody wants any more must not hold its memory
         self.news.fire()
         return job
 
-    def serve(self, until: _Job | None = None) -> None:
+    def serve(self, until: _Job) -> None:
         while True:
             seen = int(self.news.count[0])
-            if until is not None and until.is_done:
+            if until.is_done:
                 return
             if not self._run_next():
                 self.news.wait(seen, self.board)

@@ -1,6 +1,8 @@
 """The crew of threads, and the board from which it takes kernels."""
 
 import multiprocessing
+import subprocess
+import sys
 import threading
 import time
 
@@ -90,3 +92,13 @@ def test_a_forked_process_has_its_own_crew():
     counted(1)
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert pool.apply_async(counted, (5,)).get(60) == 5
+
+
+def test_a_script_that_factorised_on_a_helper_ends_cleanly():
+    script = (
+        "import cutfeec as cf; mesh = cf.box_mesh([[-1, 1]] * 2, 12);"
+        "spaces = cf.discretise(cf.ball(0.8), mesh, order=2);"
+        "print(cf.solve_hodge_laplace(spaces, 1, source=['y', '1'], solver='iterative').solver)"
+    )
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (run.returncode, run.stdout, run.stderr) == (0, "iterative\n", "")

@@ -24,7 +24,8 @@ class Factorisation:
     iterative refinement does not diverge. `corners` (size, m) has the vertices of each unknown's
     face of the mesh, which save time in the ordering; a face's unknowns are eliminated together.
     Factors that would not fit in memory are refused before the work. `single` keeps large ones in
-    single precision, which halves their memory and is enough for a preconditioner.
+    single precision, which halves their memory and is enough for a preconditioner. Only
+    with `any_thread` may a helper thread make them, as SuperLU ties its memory to the thread.
     """
 
     def __init__(
@@ -34,6 +35,7 @@ class Factorisation:
         definite: bool = True,
         corners: Indices | None = None,
         single: bool = False,
+        any_thread: bool = False,
     ) -> None:
         matrix, self._scale = sparse.csr_array(matrix), np.ones(matrix.shape[0])
         if shifted:
@@ -41,7 +43,7 @@ class Factorisation:
         try:
             if single or not definite:
                 matrix, self._scale = _equilibrated(matrix, definite)
-            if matrix.nnz <= MULTIFRONTAL_ENTRIES:
+            if matrix.nnz <= MULTIFRONTAL_ENTRIES and not any_thread:
                 self._solve = _by_superlu(matrix, definite)
             else:
                 self._solve = _by_fronts(

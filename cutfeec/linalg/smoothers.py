@@ -131,7 +131,7 @@ class ExactSolve:
         block = rows[:, dofs]
         shift = sparse.diags_array(_EXACT_SHIFT * block.diagonal() * (dofs < singular))
         self._factors = Factorisation(
-            sparse.csr_array(block + shift), corners=corners, single=single
+            sparse.csr_array(block + shift), corners=corners, single=single, any_thread=True
         )
         self._dofs, self._rows = dofs, Product(rows)
 
