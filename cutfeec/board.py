@@ -1,7 +1,7 @@
 """Calls of a kernel, which threads take from a common board without the interpreter.
 
-A core that falls asleep can take milliseconds to wake, above all in a virtual machine, and one
-that needs the GIL a tenth of that. A sweep's tasks are no longer, so idle threads poll the board.
+A core that falls asleep can take milliseconds to wake, above all in a virtual machine, and handing
+over the GIL takes a tenth of one. A sweep's tasks are as short as that, so idle threads poll.
 """
 
 import sys
@@ -15,7 +15,7 @@ from cutfeec.arrays import Indices
 from cutfeec.compiled import in_llvm, kernel
 
 _POLLS = 20_000  # about 10 ms, in which the core is yielded to any other thread
-# The board's words: the calls not yet taken, not yet done, and failed; and their table.
+# Byte offsets of the board's words: the calls not yet taken, not yet done, and failed; and their table.
 _WAITING, _OPEN, _FAILED, _TABLE, _ROW_BYTES = 0, 8, 16, 24, 32
 
 

@@ -188,7 +188,8 @@ class GhostComplex:
         """The Laplacian of the piecewise linear functions, weighted as the stiffness of k-forms.
 
         A mass term below the first Neumann eigenvalue keeps the constants, which carry only
-        round-off, from being amplified.
+        round-off, from being amplified. Above k = 0, so do those in each stiff region: they are
+        closed forms there. So the mass term then has the local weight, not the least.
         """
         mesh, forms, factors = self.domain.mesh, self.linear.element.d_basis, self.factors(k + 1)
         if self.orders[0] == 1 and self.nodal_key(k) is self.nodal_key(0):
@@ -197,9 +198,9 @@ class GhostComplex:
             physical = physical_products(self.linear, forms, self._cut_moments(None, 0), factors)
             penalty = penalty_products(self.linear, forms, self.joints, self.stabilisation, factors)
             laplacian = assemble(physical + penalty, self.linear.size)
-        lumped = np.bincount(mesh.cells.ravel(), np.repeat(mesh.volumes, mesh.dimension + 1))
-        least = 1 if factors is None else factors.min()
-        shift = lumped * least / (mesh.dimension + 1) / self.length**2
+        masses = mesh.volumes * (1 if factors is None else factors if k else factors.min())
+        lumped = np.bincount(mesh.cells.ravel(), np.repeat(masses, mesh.dimension + 1))
+        shift = lumped / (mesh.dimension + 1) / self.length**2
         return sparse.csr_array(laplacian + sparse.diags_array(shift))
 
     def nodal_key(self, k: int) -> object:

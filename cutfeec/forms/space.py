@@ -90,6 +90,7 @@ class Space:
         _, count, components = forms.coefficients.shape
         local = np.zeros((components, len(cells), count))
         given = np.ascontiguousarray(coefficients, dtype=float)
+        assert given.shape == (self.size,)  # the kernels check no index
         _to_polynomials(*self._terms(forms, cells), given, self.cell_to_dofs, local)
         powers = monomials(barycentric, forms.degree)
         if powers.ndim == 2:
@@ -117,6 +118,7 @@ class Space:
 
     def _terms(self, forms: PolynomialForms, cells: Indices) -> tuple[Floats, ...]:
         """For the kernels: the (form, monomial, component) and the factor of each term."""
+        assert not len(cells) or 0 <= cells.min() <= cells.max() < len(self.cell_to_dofs)
         places = np.argwhere(forms.coefficients)
         return (
             np.ascontiguousarray(places, dtype=np.uintp),

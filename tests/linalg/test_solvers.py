@@ -223,3 +223,13 @@ def test_single_precision_cycles_take_any_unit_and_a_great_contrast(k):
     expected = solved(1, 1, "direct")
     for size, unit in ((1e-12, 1e40), (1e12, 1e-40)):
         assert solved(size, unit, "iterative") == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize("k", [1, 2])
+def test_a_stiff_core_does_not_amplify_its_closed_forms(k):
+    spaces = cf.discretise(cf.ball(0.83), cube(3, 16))
+    weights = {"d_eta": "1 + 1e10*exp(-(13*(x^2 + y^2 + z^2))^2)"}
+    solution = cf.solve_hodge_laplace(
+        spaces, k, source=smooth_form(3, k), coefficients=weights, solver="iterative"
+    )
+    assert len(solution.iterations[k]) == 1  # no second sweep
