@@ -27,6 +27,11 @@ def results(run: Timed) -> list[float]:
     return run.record.get("eigenvalues") or list(run.record["errors"].values())
 
 
+def side_by_side(command: list[str], copies: int) -> list[str]:
+    """What separate processes gain is about the most that threads can, on this machine."""
+    return ["sh", "-c", '"$@" >/dev/null & ' * (copies - 1) + '"$@" && wait', "sh", *command]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--work", nargs="+", choices=WORK, default=list(WORK))
@@ -38,17 +43,22 @@ def main() -> None:
     columns = ("other checkout", "this one") if other else ("1 thread", f"{threads} threads")
     warm_up()
     runs = {}
-    print_header("work", "unknowns", *(f"{name}, s" for name in columns), "gain", "peak MB")
+    print_header(
+        "work", "unknowns", *(f"{name}, s" for name in columns), "gain", "peak MB",
+        *([] if other else [f"gain of {threads} processes"]),
+    )  # fmt: skip
     for name in arguments.work:
         command = WORK[name]
-        pair = [command, [*command, f"--threads={threads}"]]
+        commands = [command, [*command, f"--threads={threads}"], side_by_side(command, threads)]
         if other:
-            pair = [["env", f"PYTHONPATH={other.resolve()}", *command], command]
-        before, after = runs[name] = median_runs(pair, arguments.repeats)
+            commands = [["env", f"PYTHONPATH={other.resolve()}", *command], command]
+        before, after, *apart = median_runs(commands, arguments.repeats)
+        runs[name] = before, after
         print_row(
             name, f"{after.record['unknowns']:,}", f"{before.seconds:.1f}", f"{after.seconds:.1f}",
             f"{before.seconds / after.seconds:.2f}",
             f"{before.megabytes:.0f} to {after.megabytes:.0f}",
+            *(f"{threads * before.seconds / run.seconds:.2f}" for run in apart),
         )  # fmt: skip
     print()
     for name, (before, after) in runs.items():

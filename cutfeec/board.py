@@ -15,7 +15,7 @@ from cutfeec.arrays import Indices
 from cutfeec.compiled import in_llvm, kernel
 
 _POLLS = 20_000  # about 10 ms, in which the core is yielded to any other thread
-# Byte offsets of the board's words: the calls not yet taken, not yet done, and failed; and their table.
+# Byte offsets in the board: the calls not yet taken, not yet done, and failed; and their table.
 _WAITING, _OPEN, _FAILED, _TABLE, _ROW_BYTES = 0, 8, 16, 24, 32
 
 
