@@ -22,10 +22,10 @@ class Factorisation:
     One that is not `definite`, such as a saddle point's, is equilibrated and pivoted. `shifted`
     raises the diagonal by round-off. That keeps a nearly singular matrix definite, so that
     iterative refinement does not diverge. `corners` (size, m) has the vertices of each unknown's
-    face of the mesh, which save time in the ordering; a face's unknowns are eliminated together.
-    Factors that would not fit in memory are refused before the work. `single` keeps large ones in
-    single precision, which halves their memory and is enough for a preconditioner. Only
-    with `any_thread` may a helper thread make them, as SuperLU ties its memory to the thread.
+    face of the mesh; a face's unknowns are eliminated together. Factors that would not fit in
+    memory are refused before the work. `single` is for a preconditioner: large factors are then in
+    single precision, and in an order that is quicker to find. Only with `any_thread` may a helper
+    thread make them, as SuperLU ties its memory to the thread.
     """
 
     def __init__(
@@ -46,9 +46,7 @@ class Factorisation:
             if matrix.nnz <= MULTIFRONTAL_ENTRIES and not any_thread:
                 self._solve = _by_superlu(matrix, definite)
             else:
-                self._solve = _by_fronts(
-                    matrix, definite, corners, np.float32 if single else np.float64
-                )
+                self._solve = _by_fronts(matrix, definite, corners, single)
         except (RuntimeError, MemoryError, np.linalg.LinAlgError) as error:
             cause = "out of memory" if isinstance(error, MemoryError) else error
             raise SolveError(
@@ -115,14 +113,14 @@ def _by_superlu(matrix: Sparse, definite: bool) -> Callable[[Floats], Floats]:
 
 
 def _by_fronts(
-    matrix: Sparse, definite: bool, corners: Indices | None, stored: type
+    matrix: Sparse, definite: bool, corners: Indices | None, single: bool
 ) -> Callable[[Floats], Floats]:
     from cutfeec.linalg.multifrontal.factors import factorise
     from cutfeec.linalg.multifrontal.tree import front_tree
 
     what = f"Factorising {matrix.shape[0]} unknowns"
     require_memory(60.0 * matrix.nnz, what)  # what the ordering takes
-    tree = front_tree(matrix, corners)
+    tree, stored = front_tree(matrix, corners, single), np.float32 if single else np.float64
     require_memory(
         24.0 * matrix.nnz + tree.bytes_needed(thread_count(), np.dtype(stored).itemsize), what
     )

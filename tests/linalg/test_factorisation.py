@@ -45,14 +45,14 @@ def test_saddle_points_with_zero_diagonal_blocks_are_solved(back_end, dimension,
 
 
 @pytest.mark.parametrize("seed", range(5))
-@pytest.mark.parametrize("vertices", [6, 100])
-def test_random_indefinite_matrices_with_any_corners(fronts, vertices, seed):
+@pytest.mark.parametrize(("vertices", "single"), [(6, False), (100, False), (100, True)])
+def test_random_indefinite_matrices_with_any_corners(fronts, vertices, single, seed):
     rng = np.random.default_rng(seed)
     half = sparse.random_array((400, 400), density=0.004, rng=rng)
     half = half + sparse.kron(sparse.eye_array(200), [[0, 1], [0, 0]])
-    matrix = sparse.csr_array(half + half.T)
-    factors = Factorisation(matrix, definite=False, corners=rng.integers(vertices, size=(400, 3)))
-    assert backward_error(matrix, factors) < 1e-10
+    matrix, corners = sparse.csr_array(half + half.T), rng.integers(vertices, size=(400, 3))
+    factors = Factorisation(matrix, definite=False, corners=corners, single=single)
+    assert backward_error(matrix, factors) < (1e-4 if single else 1e-10)
 
 
 @pytest.mark.parametrize("columns", [(), (3,)])

@@ -12,10 +12,13 @@ from cutfeec.linalg.dissection import nested_dissection
 _FEW_UNKNOWNS = 2.5
 
 
-def dissected_graph(matrix: Sparse, corners: Indices | None) -> tuple[Sparse, Indices]:
+def dissected_graph(
+    matrix: Sparse, corners: Indices | None, quickly: bool
+) -> tuple[Sparse, Indices]:
     """A symmetric graph with its nodes in the order of elimination, and each unknown's node.
 
     Unknowns share a node if they have the same `corners`; by default, if they couple alike.
+    `quickly` allows an order of the vertices alone.
     """
     keys = np.random.default_rng(0).integers(
         1 << 60, size=matrix.shape[0] if corners is None else corners.max() + 1
@@ -29,7 +32,7 @@ def dissected_graph(matrix: Sparse, corners: Indices | None) -> tuple[Sparse, In
     node = np.argsort(np.argsort(first))[node]  # neighbours stay near in memory
     graph = _merged(matrix, node)
     graph = graph + graph.T
-    if corners is not None and len(node) < _FEW_UNKNOWNS * len(first):
+    if quickly and corners is not None and len(node) < _FEW_UNKNOWNS * len(first):
         order = _by_vertices(graph, corners[np.sort(first)])
     else:
         order = nested_dissection(graph, np.bincount(node))

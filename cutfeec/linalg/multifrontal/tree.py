@@ -56,8 +56,8 @@ class FrontTree:
         return runs, np.flatnonzero(in_trunk).tolist()
 
 
-def front_tree(matrix: Sparse, corners: Indices | None) -> FrontTree:
-    graph, node = dissected_graph(matrix, corners)
+def front_tree(matrix: Sparse, corners: Indices | None, quickly: bool) -> FrontTree:
+    graph, node = dissected_graph(matrix, corners, quickly)
     edges = graph.indptr.astype(np.int64), graph.indices.astype(np.int64)
     weights, count = np.bincount(node), graph.shape[0]
     parent, visit, steps, top = np.full(count, -1), *np.zeros((2, count), int), np.arange(count)
