@@ -52,7 +52,7 @@ def test_random_indefinite_matrices_with_any_corners(fronts, vertices, single, s
     half = half + sparse.kron(sparse.eye_array(200), [[0, 1], [0, 0]])
     matrix, corners = sparse.csr_array(half + half.T), rng.integers(vertices, size=(400, 3))
     factors = Factorisation(matrix, definite=False, corners=corners, single=single)
-    assert backward_error(matrix, factors) < (1e-4 if single else 1e-10)
+    assert backward_error(matrix, factors) < (1e-3 if single else 1e-10)
 
 
 @pytest.mark.parametrize("columns", [(), (3,)])

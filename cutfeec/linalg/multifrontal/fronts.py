@@ -13,7 +13,9 @@ from cutfeec.arrays import Floats, Indices, Mask
 from cutfeec.compiled import kernel
 from cutfeec.linalg.multifrontal.blas import for_python
 
-_GROWTH = 1e3  # a pivot that would put larger entries in the factor waits for the parent front
+# A pivot that would put larger entries in the factor waits for the parent front. Round-off grows
+# with their square, so the limit goes by the bytes of a number.
+_GROWTH = {4: 1e2, 8: 1e3}
 _STRIP = 192
 
 _potrf, _trsm, _syrk, _gemm = map(for_python, ("potrf", "trsm", "syrk", "gemm"))
@@ -51,7 +53,9 @@ def eliminate(rows: Indices, panel: Floats, update: Floats, definite: bool) -> E
         unstable = ~np.isfinite(inverse).all(axis=0)
         if not definite and size > count:
             side = factor[:, count:]
-            unstable |= ~(np.maximum(side.max(axis=1), -side.min(axis=1)) <= _GROWTH)
+            unstable |= ~(
+                np.maximum(side.max(axis=1), -side.min(axis=1)) <= _GROWTH[panel.itemsize]
+            )
         if not unstable.any():
             _subtract_product(update, factor[:, count:], unscaled)
             return Eliminated(np.concatenate([rows[order], rows[count:]]), factor, update, inverse)
