@@ -15,7 +15,7 @@ def block_gauss_seidel(matrix: Sparse, blocks: Sparse) -> Sweep:
     """Exact solves on overlapping sets of unknowns: the columns of each row of `blocks`."""
     rounds, sizes = rounds_of(matrix, blocks), np.diff(blocks.indptr).astype(np.int64)
     offsets = np.concatenate([[0], np.cumsum(sizes**2)])
-    rows = matrix[blocks.indices]  # a copy in the order of the sweep, which triples its speed
+    rows = matrix[blocks.indices]  # a copy in the order of the sweep, which about doubles its speed
     arrays = rows.indptr, rows.indices, rows.data, blocks.indptr, blocks.indices, offsets
     inverses = np.zeros(offsets[-1])
     call_all(_invert, [(*arrays, inverses, *part) for part in even_parts(len(sizes), offsets[-1])])
