@@ -6,7 +6,6 @@ Importing Numba and waking its own cache take half a second. This takes a tenth 
 import ctypes
 import hashlib
 import logging
-import os
 import struct
 import threading
 from collections.abc import Callable
@@ -15,6 +14,8 @@ from functools import cache, cached_property
 from pathlib import Path
 from types import FunctionType
 from typing import Any
+
+from cutfeec.stash import stashed
 
 # With no reference counts, which cost more than a short row of a matrix does, a kernel can make no
 # array.
@@ -139,7 +140,7 @@ class kernel:  # a decorator, hence the name
             identity = hashlib.sha256(repr((self.fingerprint, layout, setting)).encode())
             name = f"{self._function.__name__}_{identity.hexdigest()[:20]}"
             if layout not in self._entries:
-                code = _cached(name, lambda: self._compiled(layout, name))
+                code = stashed(name, lambda: self._compiled(layout, name))
                 engine.add_object_file(llvm.ObjectFileRef.from_data(code))
                 engine.finalize_object()
                 self._entries[layout] = engine.get_function_address(name)
@@ -221,21 +222,3 @@ def _backend() -> tuple[Any, Any, Any, str]:
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), owned)
     setting = f"{target.triple} {cpu} {features} {_DATA} {Path(__file__).read_text('utf-8')}"
     return llvm, machine, engine, setting
-
-
-def _cached(name: str, build: Callable[[], bytes]) -> bytes:
-    """Kept beside the package's bytecode, or else in the user's cache, after its checksum."""
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    paths = [Path(__file__).with_name("__pycache__") / name, Path(home, "cutfeec", name)]
-    for path in paths:
-        with suppress(OSError):
-            content = path.read_bytes()
-            if content[:32] == hashlib.sha256(content[32:]).digest():
-                return content[32:]
-    code = build()
-    for path in paths:
-        with suppress(OSError):
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(hashlib.sha256(code).digest() + code)
-            break
-    return code

@@ -9,9 +9,9 @@ import pytest
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from cutfeec import compiled
 from cutfeec.arrays import Floats, components
 from cutfeec.compiled import kernel
+from cutfeec.stash import stashed
 from helpers import TORUS_CASE
 
 OFFSET = 1
@@ -59,15 +59,15 @@ def test_a_changed_constant_is_compiled_anew(cache, monkeypatch):
 
 
 def test_a_damaged_cache_is_rebuilt(cache):
-    assert compiled._cached("name", lambda: b"first") == b"first"
-    assert compiled._cached("name", lambda: b"second") == b"first"
+    assert stashed("name", lambda: b"first") == b"first"
+    assert stashed("name", lambda: b"second") == b"first"
     (cache / "name").write_bytes((cache / "name").read_bytes()[:-1])
-    assert compiled._cached("name", lambda: b"third") == b"third"
+    assert stashed("name", lambda: b"third") == b"third"
 
 
 def test_code_is_returned_where_it_cannot_be_kept(cache, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(Path(__file__) / "not a folder"))
-    assert compiled._cached("name", lambda: b"code") == b"code"
+    assert stashed("name", lambda: b"code") == b"code"
 
 
 def test_a_second_job_loads_no_compiler():
