@@ -144,7 +144,7 @@ class CutDomain:
 
     @property
     def cohomology(self) -> Cohomology:
-        return cohomology_of(self.complex)
+        return cohomology_of(self.complex)()
 
     @cached_property
     def betti(self) -> list[int]:

@@ -118,11 +118,11 @@ def _physical_betti(
 ) -> Callable[[], list[int]]:
     """The domain retracts onto the subcomplex of the negative vertices.
 
-    The active mesh's numbers are wanted next, so they too are found while the cells are clipped.
+    The active mesh's numbers are wanted next, so they too are started.
     """
     physical = in_background(lambda: Cohomology(subdivided, negative).betti())
-    of_mesh = in_background(lambda: cohomology_of(active).betti())
-    return lambda: (of_mesh(), physical())[1]
+    cohomology_of(active)
+    return physical
 
 
 def _open_facets(complex_: SimplicialComplex, negative: Mask, cells: Indices) -> Indices:

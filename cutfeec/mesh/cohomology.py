@@ -7,8 +7,10 @@ the parameters, and the combinations that survive are the cohomology. Those that
 the next degree's gauge. For k = 0 this is a spanning forest, for k = 1 the tree-cotree method.
 """
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
+from functools import partial
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -17,6 +19,7 @@ from scipy import sparse
 from cutfeec.arrays import INDEX, Indices, Mask, Sparse, components
 from cutfeec.mesh.complex import SimplicialComplex
 from cutfeec.mesh.peeling import peeled, substituted
+from cutfeec.threads import in_background
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +45,7 @@ class Cohomology:
         vertices: Mask | None = None,
         relative_to: list[Mask] | None = None,
     ) -> None:
-        self._complex = copy(complex_)  # so that `cohomology_of` does not keep it alive
+        self._complex = complex_
         self._degrees: list[Degree] = []
         self._members = [np.ones(complex_.counts[0], dtype=bool) if vertices is None else vertices]
         for faces in complex_.faces[1:]:
@@ -101,14 +104,21 @@ class Cohomology:
         return Degree(candidates @ sparse.csr_array(combinations), free, used)
 
 
-_known: WeakKeyDictionary[SimplicialComplex, Cohomology] = WeakKeyDictionary()
+_known: WeakKeyDictionary[SimplicialComplex, Callable[[], Cohomology]] = WeakKeyDictionary()
 
 
-def cohomology_of(complex_: SimplicialComplex) -> Cohomology:
-    """That of the whole complex, shared by all who ask."""
+def cohomology_of(complex_: SimplicialComplex) -> Callable[[], Cohomology]:
+    """That of the whole complex, shared by all who ask. A free thread starts on it at once."""
     if complex_ not in _known:
-        _known[complex_] = Cohomology(complex_)
+        # A copy, or the value would keep its own key alive.
+        _known[complex_] = in_background(partial(_with_betti, copy(complex_)))
     return _known[complex_]
+
+
+def _with_betti(complex_: SimplicialComplex) -> Cohomology:
+    cohomology = Cohomology(complex_)
+    cohomology.betti()
+    return cohomology
 
 
 def _indicators(forest: Indices, roots: Indices, size: int) -> Sparse:
