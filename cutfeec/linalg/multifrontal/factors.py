@@ -1,15 +1,16 @@
 """The numerical factorisation: each front gathers its rows and its children's updates."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from cutfeec.arrays import Floats, Indices, Sparse
 from cutfeec.compiled import kernel
-from cutfeec.linalg.multifrontal.fronts import eliminate
-from cutfeec.linalg.multifrontal.substitution import Factors, Panel
+from cutfeec.linalg.multifrontal.fronts import Panel, eliminate
+from cutfeec.linalg.multifrontal.substitution import Factors
 from cutfeec.linalg.multifrontal.tree import FrontTree
 from cutfeec.runtime import progress_bar
 from cutfeec.threads import in_parallel
@@ -20,14 +21,15 @@ def factorise(matrix: Sparse, tree: FrontTree, definite: bool, stored: type) -> 
     # With no pivoting, a nearly singular matrix needs double precision to stay definite.
     worked = np.float64 if definite else stored
     rank, entries = np.argsort(tree.order), tree.entries
+    arrays = matrix.indptr, matrix.indices, matrix.data, tree.order, rank
     starts, border_starts = tree.starts.tolist(), tree.border_starts.tolist()
     children = defaultdict(list)
     for child, parent in enumerate(tree.parent.tolist()):
         children[parent].append(child)
     updates: dict[int, tuple[Indices, Floats]] = {}
-    panels: dict[int, Panel] = {}
+    panels: dict[int, list[Panel]] = {}
 
-    def work(show: Callable[[float, str], None], fronts: Sequence[int]) -> None:
+    def work(show: Callable[[float, str], None], fronts: range) -> None:
         place = np.empty_like(rank)
         for front in fronts:
             first, stop = starts[front], starts[front + 1]
@@ -37,39 +39,27 @@ def factorise(matrix: Sparse, tree: FrontTree, definite: bool, stored: type) -> 
             rows = np.concatenate([*put_off, np.arange(first, stop), border])
             panel: Floats = np.zeros((len(rows) - len(border), len(rows)), worked)
             update: Floats = np.zeros((len(border), len(border)), worked)
-            _add_rows(
-                matrix.indptr,
-                matrix.indices,
-                matrix.data,
-                tree.order,
-                rank,
-                rows,
-                first,
-                place,
-                panel,
-            )
+            _add_rows(*arrays, rows, first, place, panel)
             while received:
                 own, values = received.pop()
                 _add_update(place[own], values, panel, update)
-            done = eliminate(rows, panel, update, definite)
-            if len(done.update) and tree.parent[front] < 0:
+            done, rows, update = eliminate(rows, panel, update, definite)
+            if len(rows) and tree.parent[front] < 0:
                 raise np.linalg.LinAlgError("the matrix is singular")
-            updates[front] = done.rows[len(done.panel) :], done.update
-            panels[front] = Panel(done.rows, done.panel.astype(stored, copy=False), done.inverse)
+            updates[front] = rows, update
+            panels[front] = [replace(p, values=p.values.astype(stored, copy=False)) for p in done]
         show(entries[list(panels)].sum() / entries.sum(), "")
 
-    branches, trunk = tree.branches()
-    tasks: Sequence[Sequence[int]] = branches
-    waiting = trunk
+    stages = tree.stages()
     with progress_bar(f"factorising {len(rank):,} unknowns") as show:
-        while tasks or waiting:
-            in_parallel(partial(work, show), tasks)
-            waiting = [front for front in waiting if front not in panels]
-            tasks = [[front] for front in waiting if all(c in panels for c in children[front])]
+        for runs in stages:
+            in_parallel(partial(work, show), runs)
     return Factors(
         tree.order,
-        [([panels[front] for front in run], starts[run.stop]) for run in branches],
-        [panels[front] for front in trunk],
+        [
+            [([p for front in run for p in panels[front]], starts[run.stop]) for run in runs]
+            for runs in stages
+        ],
     )
 
 

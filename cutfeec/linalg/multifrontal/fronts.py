@@ -9,62 +9,82 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from cutfeec.arrays import Floats, Indices, Mask
+from cutfeec.arrays import Floats, Indices
 from cutfeec.compiled import kernel
 from cutfeec.linalg.multifrontal.blas import for_python
 
 # A pivot that would put larger entries in the factor waits for the parent front. Round-off grows
 # with their square, so the limit goes by the bytes of a number.
 _GROWTH = {4: 1e2, 8: 1e3}
+_BLOCK = 256  # pivots that are chosen together; LAPACK is slow on more
 _STRIP = 192
 
 _potrf, _trsm, _syrk, _gemm = map(for_python, ("potrf", "trsm", "syrk", "gemm"))
 
 
 @dataclass(frozen=True, eq=False)
-class Eliminated:
-    """`panel` (pivots, rows) is now L', and `update` is the Schur complement on the other `rows`.
+class Panel:
+    """Some pivots, which lead the `rows`, and their `values` (pivots, rows) of L'.
 
     `inverse` (2, pivots) is the diagonal and superdiagonal of D^-1; None for the identity.
     """
 
     rows: Indices
-    panel: Floats
-    update: Floats
+    values: Floats
     inverse: Floats | None = None
 
 
-def eliminate(rows: Indices, panel: Floats, update: Floats, definite: bool) -> Eliminated:
-    """Cholesky where that works. Else pivot within the front, and put off what is unstable."""
+def eliminate(
+    rows: Indices, panel: Floats, update: Floats, definite: bool
+) -> tuple[list[Panel], Indices, Floats]:
+    """The front's part of the factor; and the rows that are left, with their Schur complement.
+
+    Cholesky where that works. Else pivot block by block, and put off what is unstable.
+    """
     count, size = panel.shape
-    if definite:
-        square, status = panel[:, :count].copy(), np.zeros(1, dtype=np.intc)
-        _potrf(b"L", count, panel, size, status)
-        if not status[0]:
-            if size > count:
-                side, rest = panel[:, count:], size - count
-                _trsm(b"R", b"L", b"T", b"N", rest, count, 1.0, panel, size, side, size)
-                _syrk(b"L", b"N", rest, count, -1.0, side, size, 1.0, update, rest)
-            return Eliminated(rows, panel, update)
+    if definite and _by_cholesky(panel, update):
+        return [Panel(rows, panel)], rows[count:], update
+    panels, done, limit = [], 0, np.inf if definite else _GROWTH[panel.itemsize]
+    blocks = max(1, round(count / _BLOCK))
+    for block in range(1, blocks + 1):
+        stop = count * block // blocks
+        while stop > done:
+            head = panel[done:stop, done:]
+            order, factor, inverse, unscaled = _pivoted(head)
+            side = factor[:, len(head) :]
+            growth = np.maximum(side.max(axis=1, initial=0), -side.min(axis=1, initial=0))
+            unstable = ~(np.isfinite(inverse).all(axis=0) & (growth <= limit))
+            if not unstable.any():
+                _subtract_product(panel[stop:, stop:], side, unscaled)
+                _subtract_product(update, side[:, count - stop :], unscaled[:, count - stop :])
+                panels.append(
+                    Panel(np.concatenate([rows[done + order], rows[stop:]]), factor, inverse)
+                )
+                done = stop
+            elif stop == size:
+                raise np.linalg.LinAlgError("the matrix is singular")
+            else:
+                _move_last(order[unstable], rows[done:stop], head)
+                stop -= int(unstable.sum())
+    if done < count:
+        larger = np.zeros((size - done, size - done), panel.dtype)
+        larger[: count - done], larger[count - done :, count - done :] = panel[done:, done:], update
+        update = larger
+    return panels, rows[done:], update
+
+
+def _by_cholesky(panel: Floats, update: Floats) -> bool:
+    """In place. If the pivots are not definite, nothing is changed."""
+    count, size = panel.shape
+    square, status = panel[:, :count].copy(), np.zeros(1, dtype=np.intc)
+    _potrf(b"L", count, panel, size, status)
+    if status[0]:
         panel[:, :count] = square
-    while len(panel):
-        order, factor, inverse, unscaled = _pivoted(panel)
-        count = len(panel)
-        unstable = ~np.isfinite(inverse).all(axis=0)
-        if not definite and size > count:
-            side = factor[:, count:]
-            unstable |= ~(
-                np.maximum(side.max(axis=1), -side.min(axis=1)) <= _GROWTH[panel.itemsize]
-            )
-        if not unstable.any():
-            _subtract_product(update, factor[:, count:], unscaled)
-            return Eliminated(np.concatenate([rows[order], rows[count:]]), factor, update, inverse)
-        if size == count:
-            raise np.linalg.LinAlgError("the matrix is singular")
-        rows, panel, update = _put_off(
-            rows, panel, update, np.isin(np.arange(count), order[unstable])
-        )
-    return Eliminated(rows, panel, update)
+    elif size > count:
+        side, rest = panel[:, count:], size - count
+        _trsm(b"R", b"L", b"T", b"N", rest, count, 1.0, panel, size, side, size)
+        _syrk(b"L", b"N", rest, count, -1.0, side, size, 1.0, update, rest)
+    return not status[0]
 
 
 def _pivoted(panel: Floats) -> tuple[Indices, Floats, Floats, Floats]:
@@ -75,7 +95,7 @@ def _pivoted(panel: Floats) -> tuple[Indices, Floats, Floats, Floats]:
     lower, coupling, _ = convert(packed, swaps, lower=1, overwrite_a=1)
     order, inverse = np.arange(count), np.zeros((2, count), panel.dtype)
     _unpack(swaps, lower.diagonal().copy(), coupling, order, inverse)
-    factor, unscaled = np.empty_like(panel), panel[order, count:]
+    factor, unscaled = np.empty(panel.shape, panel.dtype), panel[order, count:]
     factor[:, :count] = lower.T
     np.fill_diagonal(factor[:, :count], 1)
     if size > count:
@@ -111,27 +131,21 @@ def _unpack(
         i = last + 1
 
 
-def _subtract_product(update: Floats, left: Floats, right: Floats) -> None:
-    """update -= left' right, in strips that cover little more than the upper triangle."""
-    size, count = len(update), len(left)
-    for start in range(0, size, _STRIP):
-        height, corner = min(_STRIP, size - start), update[start:, start:]
+def _subtract_product(target: Floats, left: Floats, right: Floats) -> None:
+    """target -= left' right, in strips that cover little more than its upper triangle."""
+    steps = [array.strides[0] // array.itemsize for array in (right, left, target)]
+    for start in range(0, len(target), _STRIP):
+        strip = target[start : start + _STRIP, start:]
         _gemm(
-            b"N", b"T", size - start, height, count, -1.0,
-            left[:, start:], count + size, right[:, start:], size, 1.0, corner, size,
+            b"N", b"T", strip.shape[1], len(strip), len(left), -1.0,
+            right[:, start:], steps[0], left[:, start:], steps[1], 1.0, strip, steps[2],
         )  # fmt: skip
 
 
-def _put_off(
-    rows: Indices, panel: Floats, update: Floats, late: Mask
-) -> tuple[Indices, Floats, Floats]:
-    """The same front, with the `late` pivots moved to the head of the update."""
-    count, size = panel.shape
-    kept = count - late.sum()
-    order = np.concatenate([np.argsort(late, kind="stable"), np.arange(count, size)])
-    square = np.triu(panel[:, :count])
-    panel[:, :count] = square + np.triu(square, 1).T
-    moved = np.take(panel[order[:count]], order, axis=1)
-    larger = np.zeros((size - kept, size - kept), panel.dtype)
-    larger[: count - kept], larger[count - kept :, count - kept :] = moved[kept:, kept:], update
-    return rows[order], moved[:kept], larger
+def _move_last(late: Indices, rows: Indices, head: Floats) -> None:
+    """Reorder the pivots of `head`, and their `rows`, so that the `late` ones end them."""
+    is_late, square = np.zeros(len(head), dtype=bool), np.triu(head[:, : len(head)])
+    is_late[late] = True
+    order = np.argsort(is_late, kind="stable")
+    head[:, : len(head)] = (square + np.triu(square, 1).T)[:, order]
+    rows[:], head[:] = rows[order], head[order]

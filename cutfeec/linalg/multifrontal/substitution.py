@@ -1,39 +1,28 @@
 """Solves with the factors, for one right-hand side or several at once."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy import uintp
 
-from cutfeec.arrays import Floats, Indices
+from cutfeec.arrays import Floats, Indices, add_rows, taken
 from cutfeec.compiled import kernel, numbers_at
 from cutfeec.linalg.multifrontal.blas import for_kernels
+from cutfeec.linalg.multifrontal.fronts import Panel
 from cutfeec.threads import call_all
 
 _trsm, _gemm = for_kernels("trsm", 11), for_kernels("gemm", 13)
 _LETTERS = np.frombuffer(b"LNTR", dtype=np.uint8)
 
 
-@dataclass(frozen=True, eq=False)
-class Panel:
-    """A front's `rows`, its `values` (pivots, rows) of L', and its part of D^-1, if not I."""
-
-    rows: Indices
-    values: Floats
-    inverse: Floats | None
-
-
 class _Run:
     """Consecutive panels, packed for the compiled loop."""
 
     def __init__(self, panels: list[Panel]) -> None:
-        self.values = [panel.values for panel in panels if len(panel.values)]  # keeps them alive
+        self.values = [panel.values for panel in panels]  # keeps them alive
         self.table = np.array(
             [(*values.shape, values.ctypes.data) for values in self.values], dtype=np.intp
         ).reshape(-1, 3)
         self._longest = self.table[:, 1].max(initial=0)
-        lists = [panel.rows for panel in panels if len(panel.values)]
-        self.rows = np.concatenate([np.empty(0, dtype=np.int64), *lists])
+        self.rows = np.concatenate([np.empty(0, dtype=np.int64), *(p.rows for p in panels)])
 
     def arguments(self, work: Floats, forward: bool) -> tuple:
         kind = self.values[0].dtype if self.values else float
@@ -42,24 +31,37 @@ class _Run:
         return self.table, self.rows, work, dense, sizes, _LETTERS, numbers, forward
 
 
+class _Stage:
+    """Runs (panels, end of their unknowns) that work at once. So each has its own copy of the
+    later unknowns that it meets. The copies take the rows of the work array from `first` on."""
+
+    def __init__(self, runs: list[tuple[list[Panel], int]], first: int) -> None:
+        self._runs = [_Run(panels) for panels, _ in runs]
+        self._originals = np.empty(0, dtype=np.int64)
+        for run, (_, end) in zip(self._runs, runs, strict=True):
+            later = run.rows >= end
+            originals, copy = np.unique(run.rows[later], return_inverse=True)
+            run.rows[later] = first + len(self._originals) + copy
+            self._originals = np.r_[self._originals, originals]
+        self.copies = slice(first, first + len(self._originals))
+
+    def forward(self, work: Floats) -> None:
+        work[self.copies] = 0
+        call_all(_substitute, [run.arguments(work, True) for run in self._runs])
+        add_rows(work, self._originals, work[self.copies])
+
+    def backward(self, work: Floats) -> None:
+        work[self.copies] = taken(work, self._originals)
+        call_all(_substitute, [run.arguments(work, False) for run in self._runs])
+
+
 class Factors:
-    """L D L' in the given `order`, from branches (panels, end of their unknowns) and a trunk.
+    """L D L' in the given `order`, from the runs of panels of each stage."""
 
-    A branch works on its own copy of the trunk's unknowns, so that branches can run at once.
-    """
-
-    def __init__(
-        self, order: Indices, branches: list[tuple[list[Panel], int]], trunk: list[Panel]
-    ) -> None:
-        self._order, self._trunk = order, _Run(trunk)
-        self._branches = [_Run(panels) for panels, _ in branches]
-        self._copied = np.empty(0, dtype=np.int64)
-        for run, (_, end) in zip(self._branches, branches, strict=True):
-            shared = run.rows >= end
-            originals, copy = np.unique(run.rows[shared], return_inverse=True)
-            run.rows[shared] = len(order) + len(self._copied) + copy
-            self._copied = np.r_[self._copied, originals]
-        panels = [*trunk, *(panel for own, _ in branches for panel in own)]
+    def __init__(self, order: Indices, stages: list[list[tuple[list[Panel], int]]]) -> None:
+        self._order, self._rank = order, np.argsort(order)
+        self._stages = [_Stage(runs, len(order)) for runs in stages]
+        panels = [panel for runs in stages for own, _ in runs for panel in own]
         pivoted = [(p.rows[: len(p.values)], p.inverse) for p in panels if p.inverse is not None]
         self._pivots = np.concatenate([np.empty(0, dtype=np.int64), *(own for own, _ in pivoted)])
         self._inverse = np.hstack([np.empty((2, 0)), *(own for _, own in pivoted)])[..., None]
@@ -67,22 +69,18 @@ class Factors:
     def solve(self, right_side: Floats) -> Floats:
         size = len(self._order)
         columns = right_side.reshape(size, -1)
-        work = np.zeros((size + len(self._copied), columns.shape[1]))
+        work = np.empty((max(stage.copies.stop for stage in self._stages), columns.shape[1]))
         np.take(columns, self._order, axis=0, out=work[:size], mode="clip")
-        call_all(_substitute, [run.arguments(work, True) for run in self._branches])
-        np.add.at(work, self._copied, work[size:].copy())
-        _substitute(*self._trunk.arguments(work, True))
-        (diagonal, coupling), values = self._inverse, work[self._pivots]
+        for stage in self._stages:
+            stage.forward(work)
+        (diagonal, coupling), values = self._inverse, taken(work, self._pivots)
         scaled = diagonal * values
         scaled[:-1] += coupling[:-1] * values[1:]
         scaled[1:] += coupling[:-1] * values[:-1]
         work[self._pivots] = scaled
-        _substitute(*self._trunk.arguments(work, False))
-        work[size:] = work[self._copied]
-        call_all(_substitute, [run.arguments(work, False) for run in self._branches])
-        solution = np.empty(columns.shape)
-        solution[self._order] = work[:size]
-        return solution.reshape(right_side.shape)
+        for stage in reversed(self._stages):
+            stage.backward(work)
+        return taken(work, self._rank).reshape(right_side.shape)
 
 
 @kernel
@@ -113,7 +111,7 @@ def _substitute(
             if forward:
                 _forward(values, count, length, numbers_at(head, dense))
             else:
-                _backward(values, count, length, numbers_at(head, dense))
+                _backward(values, count, length, numbers_at(head, dense), dense)
         elif forward:
             _trsm(item, right, lower, turned, plain, width, pivots, one, panel, size, head, width)
             _gemm(
@@ -151,13 +149,13 @@ def _forward(panel: Floats, count: int, length: int, x: Floats) -> None:
 
 
 @kernel.with_long_sums
-def _backward(panel: Floats, count: int, length: int, x: Floats) -> None:
+def _backward(panel: Floats, count: int, length: int, x: Floats, like: Floats) -> None:
     step, four = uintp(length), uintp(4)
     for block in range((count + 3) // 4 - 1, -1, -1):
         first = uintp(4 * block)
         stop = min(first + four, uintp(count))
         if stop == first + four:
-            a = b = c = d = x[first] - x[first]  # zero, in the precision of x
+            a = b = c = d = like.dtype.type(0)
             row = first * step
             for j in range(stop, step):
                 a, b = a + x[j] * panel[row + j], b + x[j] * panel[row + step + j]

@@ -38,8 +38,11 @@ class FrontTree:
             2 * len(self.borders) + (2 + threads) * updates.max()
         )
 
-    def branches(self) -> tuple[list[range], list[int]]:
-        """Runs of whole subtrees with similar work, and the fronts of the trunk above them."""
+    def stages(self) -> list[list[range]]:
+        """Runs of fronts, each of which needs only those of earlier stages.
+
+        The first stage has whole subtrees with similar work, and the rest the trunk above them.
+        """
         below = _subtree_sums(self.parent, self.entries)
         share = self.entries.sum() / _BRANCHES
         in_trunk = below > share
@@ -53,7 +56,14 @@ class FrontTree:
             else:
                 runs.append(range(first, top + 1))
                 work = below[top]
-        return runs, np.flatnonzero(in_trunk).tolist()
+        stages, level = [runs], np.ones(len(below), dtype=int)
+        for front in np.flatnonzero(in_trunk).tolist():
+            if level[front] == len(stages):
+                stages.append([])
+            stages[level[front]].append(range(front, front + 1))
+            if (above := self.parent[front]) >= 0:
+                level[above] = max(level[above], level[front] + 1)
+        return stages
 
 
 def front_tree(matrix: Sparse, corners: Indices | None, quickly: bool) -> FrontTree:
