@@ -7,10 +7,8 @@ from math import log
 import numpy as np
 
 from cutfeec.arrays import Floats
-from cutfeec.compiled import kernel
-from cutfeec.linalg.products import even_parts
+from cutfeec.linalg.vectors import add_multiple, dot, length
 from cutfeec.runtime import progress_bar
-from cutfeec.threads import call_all
 
 MAX_ITERATIONS = 2000
 _FIRST_FORECAST = 30  # the steps after which the rate so far foretells the rest
@@ -41,7 +39,7 @@ def conjugate_gradients(
     diverges. SciPy's would return the diverged iterate; this one stops. Callers check the result.
     """
     solution, residual = np.zeros_like(right_side), right_side.copy()
-    initial = least = float(np.linalg.norm(residual))
+    initial = least = length(residual)
     best, best_step = solution, 0
     direction, previous, step, enough = np.zeros_like(right_side), 1.0, 0, 0.0
     with progress_bar(f"solving for {len(residual):,} unknowns") as show:
@@ -54,35 +52,24 @@ def conjugate_gradients(
                 return Iterated(best, step, too_slow=True)
             step += 1
             smoothed = precondition(residual)
-            current = float(residual @ smoothed)
+            current = dot(residual, smoothed)
             enough = enough or current * (tolerance / initial) ** 2
             if rough and current <= enough:
                 return Iterated(solution, step, too_slow=False)
-            _add_multiple(smoothed, current / previous, direction)
+            add_multiple(smoothed, current / previous, direction)
             direction = smoothed
             image = times(direction)
-            curvature = float(direction @ image)
+            curvature = dot(direction, image)
             if not (curvature > 0 and current > 0):
                 break
-            _add_multiple(residual, -current / curvature, image)
+            add_multiple(residual, -current / curvature, image)
             del image, smoothed  # before the next cycle, when memory is at its peak
-            previous, size = current, float(np.linalg.norm(residual))
+            previous, size = current, length(residual)
             if not size < least and best is solution:
                 best = solution.copy()
-            _add_multiple(solution, current / curvature, direction)
+            add_multiple(solution, current / curvature, direction)
             if size < least:
                 best, least, best_step = solution, size, step
             elif size > 1e4 * least:
                 break
     return Iterated(best, step, too_slow=False)
-
-
-def _add_multiple(target: Floats, factor: float, vector: Floats) -> None:
-    parts = even_parts(len(target), len(target))
-    call_all(_add_part, [(target, factor, vector, *part) for part in parts])
-
-
-@kernel
-def _add_part(target: Floats, factor: float, vector: Floats, first: int, stop: int) -> None:
-    for i in range(np.uintp(first), np.uintp(stop)):
-        target[i] += factor * vector[i]

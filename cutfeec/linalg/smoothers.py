@@ -15,6 +15,7 @@ from cutfeec.compiled import kernel
 from cutfeec.linalg.direct import Factorisation
 from cutfeec.linalg.products import Product, relax
 from cutfeec.linalg.slabs import Rounds, rounds_of
+from cutfeec.linalg.vectors import add_multiple, length, multiple
 from cutfeec.threads import in_parallel
 
 Preconditioner = Callable[[Floats], Floats]
@@ -38,9 +39,8 @@ def from_single(cycle: Preconditioner, unit: float) -> Preconditioner:
     of which that moves a third less. The round-off costs no step."""
 
     def apply(right_side: Floats) -> Floats:
-        size = float(np.linalg.norm(right_side)) or 1.0
-        scaled = np.multiply(right_side, 1 / size, out=np.empty(len(right_side), np.float32))
-        return np.multiply(cycle(scaled), size / unit, dtype=float)
+        size = length(right_side) or 1.0
+        return multiple(size / unit, cycle(multiple(1 / size, right_side, np.float32)), float)
 
     return apply
 
@@ -52,8 +52,7 @@ def relaxed(matrix: Sparse, sweeps: list[Sweep], inner: Preconditioner) -> Preco
         solution = np.zeros_like(right_side)
         for sweep in sweeps:
             sweep(right_side, solution, True)
-        residual = times(solution)
-        solution += inner(np.subtract(right_side, residual, out=residual))
+        add_multiple(solution, -1, inner(add_multiple(times(solution), -1, right_side)))
         for sweep in reversed(sweeps):
             sweep(right_side, solution, False)
         return solution

@@ -1,0 +1,56 @@
+"""Sums and products of long vectors, on every thread. Arrays must be contiguous."""
+
+import numpy as np
+from numpy import uintp
+
+from cutfeec.arrays import Floats
+from cutfeec.compiled import kernel
+from cutfeec.linalg.products import TASK_ENTRIES, even_parts
+from cutfeec.threads import call_all
+
+_DOT_PARTS = 4  # whatever the number of threads, which then changes no bit
+
+
+def add_multiple(target: Floats, factor: float, vector: Floats) -> Floats:
+    """target += factor * vector, in place."""
+    return _update(target, True, factor, vector)
+
+
+def multiple(factor: float, vector: Floats, precision: type) -> Floats:
+    return _update(np.empty(vector.shape, precision), False, factor, vector)
+
+
+def _update(target: Floats, adds: bool, factor: float, vector: Floats) -> Floats:
+    assert target.shape == vector.shape and target.flags.c_contiguous
+    given = target.ravel(), adds, factor, vector.ravel()
+    call_all(_update_part, [(*given, *part) for part in even_parts(target.size, target.size)])
+    return target
+
+
+@kernel
+def _update_part(
+    target: Floats, adds: bool, factor: float, vector: Floats, first: int, stop: int
+) -> None:
+    for i in range(uintp(first), uintp(stop)):
+        target[i] = target[i] + factor * vector[i] if adds else factor * vector[i]
+
+
+def dot(one: Floats, other: Floats) -> float:
+    if len(one) < _DOT_PARTS * TASK_ENTRIES:
+        return float(one @ other)
+    assert one.shape == other.shape
+    sums = np.empty(_DOT_PARTS)
+    call_all(_dot_part, [(one, other, sums, part) for part in range(_DOT_PARTS)])
+    return float(sums.sum())
+
+
+@kernel.with_long_sums
+def _dot_part(one: Floats, other: Floats, sums: Floats, part: int) -> None:
+    total = 0.0
+    for i in range(uintp(len(one) * part // len(sums)), uintp(len(one) * (part + 1) // len(sums))):
+        total += one[i] * other[i]
+    sums[part] = total
+
+
+def length(vector: Floats) -> float:
+    return dot(vector, vector) ** 0.5
