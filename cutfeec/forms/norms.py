@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy import uintp
 
 from cutfeec.arrays import Floats, Indices
 from cutfeec.compiled import kernel
@@ -15,8 +14,6 @@ from cutfeec.geometry.quadrature import Batch, map_batches, volume_batches
 
 if TYPE_CHECKING:
     from cutfeec.forms.field import Field
-
-_LANES = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +120,7 @@ def _of_batch(item: Measurement, batch: Batch, exact: Floats | None) -> tuple[_S
     own, weights = np.ascontiguousarray(own), np.ascontiguousarray(batch.weights)
     squares, flat = np.zeros((2, len(own))), own.reshape(len(own), -1)
     target = flat[:0] if exact is None else np.ascontiguousarray(exact).reshape(flat.shape)
-    _add_squares(flat, target, weights.ravel(), np.empty((2, _LANES)), squares)
+    _add_squares(flat, target, weights.ravel(), squares)
     sums, dofs = _Sums(squares[0].sum(), squares[1], np.empty(0)), np.empty(0, dtype=int)
     if exact is not None and item.modulo:
         local = field.space.tested(field.forms, own, batch.cells, batch.barycentric)
@@ -131,18 +128,16 @@ def _of_batch(item: Measurement, batch: Batch, exact: Floats | None) -> tuple[_S
     return sums, dofs
 
 
-@kernel
-def _add_squares(own: Floats, exact: Floats, weights: Floats, lanes: Floats, sums: Floats) -> None:
+@kernel.with_long_sums
+def _add_squares(own: Floats, exact: Floats, weights: Floats, sums: Floats) -> None:
     """By component, the weighted squares of `own` and of its error, if there is an `exact`.
-    `own` becomes the weighted error. Many `lanes` of partial sums let the loop be vectorised."""
+    `own` becomes the weighted error."""
     for c in range(len(own)):
-        lanes[:] = 0
-        for first in range(0, len(weights), _LANES):
-            start, count = uintp(first), uintp(min(_LANES, len(weights) - first))
-            for i in range(count):
-                lanes[0, i] += weights[start + i] * own[c, start + i] ** 2
-            for i in range(count if len(exact) else uintp(0)):
-                error = exact[c, start + i] - own[c, start + i]
-                own[c, start + i] = weighted = weights[start + i] * error
-                lanes[1, i] += weighted * error
-        sums[0, c], sums[1, c] = lanes[0].sum(), lanes[1].sum()
+        square = error_square = 0.0
+        for i in range(len(weights)):
+            square += weights[i] * own[c, i] ** 2
+        for i in range(len(weights) if len(exact) else 0):
+            error = exact[c, i] - own[c, i]
+            own[c, i] = weighted = weights[i] * error
+            error_square += weighted * error
+        sums[0, c], sums[1, c] = square, error_square

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from math import factorial, prod
 
 import numpy as np
 
-from cutfeec.arrays import Floats
+from cutfeec.arrays import Floats, Indices
 from cutfeec.forms.exterior import wedge_signs
 from cutfeec.geometry.rules import monomials, multi_indices
 
@@ -64,6 +64,12 @@ class PolynomialForms:
 
     def __len__(self) -> int:
         return len(self.coefficients)
+
+    @cached_property
+    def terms(self) -> tuple[Indices, Floats]:
+        """The (form, monomial, component) of each non-zero coefficient, and its value."""
+        places = np.argwhere(self.coefficients)
+        return np.ascontiguousarray(places, dtype=np.uintp), self.coefficients[tuple(places.T)]
 
     def with_coefficients(self, coefficients: Floats) -> PolynomialForms:
         return PolynomialForms(self.dimension, self.form_degree, self.degree, coefficients)

@@ -117,12 +117,10 @@ class Space:
         return sums
 
     def _terms(self, forms: PolynomialForms, cells: Indices) -> tuple[Floats, ...]:
-        """For the kernels: the (form, monomial, component) and the factor of each term."""
+        """The arguments that both kernels begin with."""
         assert not len(cells) or 0 <= cells.min() <= cells.max() < len(self.cell_to_dofs)
-        places = np.argwhere(forms.coefficients)
         return (
-            np.ascontiguousarray(places, dtype=np.uintp),
-            forms.coefficients[tuple(places.T)],
+            *forms.terms,
             np.ascontiguousarray(self.shape_frames(forms)),
             np.ascontiguousarray(self.domain.mesh.shapes.of_cell, dtype=INDEX),
             np.ascontiguousarray(cells, dtype=np.intp),

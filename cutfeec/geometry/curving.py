@@ -96,12 +96,12 @@ def chosen_fits(fits: list[Fit], simplices: Indices) -> Fit:
     sources = [fit.layout.source + first for fit, first in zip(fits, firsts, strict=False)]
     source, rows = matches(simplices, np.concatenate(sources))
 
-    def taken(name: str, own: Indices = rows) -> Floats:
+    def gathered(name: str, own: Indices = rows) -> Floats:
         return np.concatenate([attrgetter(name)(fit) for fit in fits])[own]
 
-    layout = Clipped(source, taken("layout.nodes"), taken("layout.factor"))
-    bent = {field.name: taken(field.name) for field in fields(Bent)}
-    return Fit(**bent, layout=layout, crossings=taken("crossings", simplices))
+    layout = Clipped(source, gathered("layout.nodes"), gathered("layout.factor"))
+    bent = {field.name: gathered(field.name) for field in fields(Bent)}
+    return Fit(**bent, layout=layout, crossings=gathered("crossings", simplices))
 
 
 def bend_interiors(level_set: PointFunction, fit: Bent, order: int) -> None:

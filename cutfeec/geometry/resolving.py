@@ -45,23 +45,31 @@ class Resolver:
         self.near = within & (np.abs(values)[cells.T].min(axis=0) < self.spread)
         self.noise = ROUND_OFF * self.spread * (1 + 1e-3 * np.abs(mesh.points).max() / self.size)
         self.tolerance = self._tolerance()
-        self._first: tuple[Indices, Fit] | None = None  # most cells are never divided
 
     def resolve(self) -> Resolved:
         whole = Subcells.undivided(self.mesh, self.values, np.arange(len(self.mesh.cells)))
-        return self._finish(self.refined(whole).by_parent())
+        subcells, parents, first = self._refined(whole)
+        return self._finish(subcells.by_parent(), parents, first)
 
     def refined(self, subcells: Subcells) -> Subcells:
-        fresh = self.near[subcells.parent]
+        return self._refined(subcells)[0]
+
+    def _refined(self, subcells: Subcells) -> tuple[Subcells, Indices, Fit]:
+        """With the parents and the fit of the subcells that were crossed at first."""
+        fresh, first = self.near[subcells.parent], None
         for _ in range(ROUNDS_PER_DIMENSION * self.mesh.dimension):
-            ends, parents = self._edges_to_halve(subcells.subset(fresh))
+            examined = subcells.subset(fresh)
+            crossed, fit = self._fit(examined, None)
+            first = first or (examined.parent[crossed], fit)
+            ends, parents = self._edges_to_halve(examined, crossed, fit)
             if not len(ends):
                 break
             values = evaluate(self.level_set, subcells.points[ends].mean(axis=1))
             values[~(np.abs(values) > self.noise[parents]) | np.isinf(values)] = 0
             subcells, fresh = subcells.bisected(ends, values)
             fresh &= self.near[subcells.parent]
-        return subcells
+        assert first is not None
+        return subcells, *first
 
     def _tolerance(self) -> Floats:
         """h (kappa h)^order / 4^(order+1): about the misfit that curvature kappa should leave.
@@ -82,11 +90,11 @@ class Resolver:
         in_parallel(add_curvature, list(tasks(len(near), edges.shape[1])))
         return self.size * np.clip((bend / 4) ** self.order / 4, 1e-11, WORST_MISFIT)
 
-    def _edges_to_halve(self, subcells: Subcells) -> tuple[Indices, Indices]:
+    def _edges_to_halve(
+        self, subcells: Subcells, crossed: Indices, fit: Fit
+    ) -> tuple[Indices, Indices]:
         """Distinct edges (E, 2), the longest suspect one of each subcell, and a parent of each."""
         suspect = self._hidden_crossings(subcells, self.noise)
-        crossed, fit = self._fit(subcells, None)
-        self._first = self._first or (subcells.parent[crossed], fit)
         failed = self._failed(subcells.parent[crossed], fit, self.tolerance)
         suspect[crossed[fit.layout.source[failed]]] = True
         rows = np.flatnonzero(suspect.any(axis=1))
@@ -132,9 +140,9 @@ class Resolver:
         parts = list(tasks(len(fit.size), xi.shape[1]))
         return np.concatenate([np.zeros(0, dtype=bool), *in_parallel(failed, parts)])
 
-    def _finish(self, subcells: Subcells) -> Resolved:
-        assert self._first is not None
-        crossed, (parents, first) = _crossed(subcells), self._first
+    def _finish(self, subcells: Subcells, parents: Indices, first: Fit) -> Resolved:
+        """Most of the `parents` were never divided, so their `first` fit still serves."""
+        crossed = _crossed(subcells)
         place = np.full(len(self.mesh.cells), -1)
         place[parents] = np.arange(len(parents))
         place = place[subcells.parent[crossed]]
