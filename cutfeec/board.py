@@ -4,9 +4,7 @@ A core that falls asleep can take milliseconds to wake, above all in a virtual m
 over the GIL takes a tenth of one. A sweep's tasks are as short as that, so idle threads poll.
 """
 
-import sys
 import threading
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +13,8 @@ from cutfeec.arrays import Indices
 from cutfeec.compiled import in_llvm, kernel
 
 _POLLS = 20_000  # about 10 ms, in which the core is yielded to any other thread
-# Byte offsets in the board: the calls not yet taken, not yet done, and failed; and their table.
+# Byte offsets in the board: the range of the calls not yet taken, as first << 32 | stop; how many
+# are not yet done, and have failed; and their table.
 _WAITING, _OPEN, _FAILED, _TABLE, _ROW_BYTES = 0, 8, 16, 24, 32
 
 
@@ -23,12 +22,12 @@ class Board:
     def __init__(self) -> None:
         self._words, self._in_use = np.zeros(5, dtype=np.int64), threading.Lock()
 
-    def share(self, loop: kernel, calls: Sequence[tuple]) -> None:
+    def share(self, loop: kernel, shared: tuple, parts: Indices) -> None:
         """Make the calls, with the threads that serve the board; alone, if another has it."""
-        rows = [
-            address.to_bytes(8, sys.byteorder) + words for address, words in map(loop.packed, calls)
-        ]
-        table = np.frombuffer(b"".join(rows), dtype=np.uint8).reshape(len(rows), -1)
+        address, words = loop.packed((*shared, *parts[0]))
+        table = np.empty((len(parts), 1 + len(words) // 8), dtype=np.int64)
+        table[:, 0], table[:, 1:] = address, np.frombuffer(words, dtype=np.int64)
+        table[:, -parts.shape[1] :] = parts
         board = Board() if self._in_use.locked() else self
         with board._in_use:
             loop.checked(-_post(board._words, table))
@@ -43,11 +42,11 @@ def _post(words: Indices, table: Indices) -> int:
     """Each row of the table is a kernel's address and its arguments. Returns the failures."""
     board = np.intp(words.ctypes.data)
     _swap(board + _TABLE, np.intp(table.ctypes.data))
-    _swap(board + _ROW_BYTES, table.shape[1])
+    _swap(board + _ROW_BYTES, table.strides[0])
     _swap(board + _OPEN, len(table))
     _swap(board + _WAITING, len(table))
     while _load(board + _OPEN):
-        if not _take(board):
+        if not _take(board, True):
             _yield_core(0)
     return _swap(board + _FAILED, 0)
 
@@ -56,7 +55,7 @@ def _post(words: Indices, table: Indices) -> int:
 def _serve(words: Indices, count: Indices, seen: int) -> int:
     idle = 0
     while _load(np.intp(count.ctypes.data)) == seen:
-        if _take(np.intp(words.ctypes.data)):
+        if _take(np.intp(words.ctypes.data), False):
             idle = 0
         elif idle < _POLLS:
             idle += 1
@@ -67,15 +66,22 @@ def _serve(words: Indices, count: Indices, seen: int) -> int:
 
 
 @kernel
-def _take(board: int) -> int:
-    """Try to make one call, if there is any. The table stays for as long as a call is open."""
+def _take(board: int, from_front: bool) -> bool:
+    """Try to make one call, if there is any. The table stays for as long as a call is open.
+
+    Poster and helpers start from opposite ends, so that a part's data stay in one core's cache.
+    """
     waiting = _load(board + _WAITING)
-    if waiting and _swap_if(board + _WAITING, waiting, waiting - 1) == waiting:
-        row = _load(board + _TABLE) + (waiting - 1) * _load(board + _ROW_BYTES)
+    first, stop = waiting >> 32, waiting & 0xFFFFFFFF
+    left = waiting + (1 << 32) if from_front else waiting - 1
+    if first < stop and _swap_if(board + _WAITING, waiting, left) == waiting:
+        row = _load(board + _TABLE) + (first if from_front else stop - 1) * _load(
+            board + _ROW_BYTES
+        )
         if _call(_load(row), row + 8) < 0:
             _add(board + _FAILED, 1)
         _add(board + _OPEN, -1)
-    return waiting
+    return first < stop
 
 
 def _word(builder: Any, address: Any) -> Any:

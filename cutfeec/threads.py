@@ -11,6 +11,7 @@ from weakref import ref
 
 import numpy as np
 
+from cutfeec.arrays import Indices
 from cutfeec.board import Board
 from cutfeec.compiled import kernel
 
@@ -82,16 +83,16 @@ def in_parallel(function: Callable[[Item], Result], items: Sequence[Item]) -> li
     return [results[place] for place in range(len(items))]
 
 
-def call_all(loop: kernel, calls: Sequence[tuple]) -> None:
-    """A kernel, for each tuple of arguments. The helpers run no Python, so far shorter tasks
-    repay sharing than with `in_parallel`."""
-    if len(calls) < 2 or (crew := _free_crew()) is None:
-        for arguments in calls:
-            loop(*arguments)
+def call_all(loop: kernel, shared: tuple, parts: Indices) -> None:
+    """loop(*shared, *part) for each row of integers in `parts`. The helpers run no Python, so far
+    shorter tasks repay sharing than with `in_parallel`."""
+    if len(parts) < 2 or (crew := _free_crew()) is None:
+        for part in parts.tolist():
+            loop(*shared, *part)
         return
     if crew.news.sleepers:
         crew.news.fire()
-    crew.board.share(loop, calls)
+    crew.board.share(loop, shared, parts)
 
 
 def in_background(work: Callable[[], Result]) -> Callable[[], Result]:

@@ -31,7 +31,7 @@ def threads(request, monkeypatch):
 def counted(rounds, size=7):
     visits = np.zeros(size, dtype=int)
     for _ in range(rounds):
-        call_all(count, [(visits, place) for place in range(size)])
+        call_all(count, (visits,), np.arange(size)[:, None])
         assert np.ptp(visits) == 0
     return visits[0] // 1000
 
@@ -83,7 +83,7 @@ def test_errors_reach_the_caller_and_leave_the_crew_at_work():
         with pytest.raises(KeyError):
             work()
     with pytest.raises(RuntimeError, match="count failed"):
-        call_all(count, [(np.zeros(2, dtype=int), place) for place in (0, -1, 1)])
+        call_all(count, (np.zeros(2, dtype=int),), np.array([[0], [-1], [1]]))
     assert counted(3) == 3
 
 

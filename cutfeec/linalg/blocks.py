@@ -18,15 +18,12 @@ def block_gauss_seidel(matrix: Sparse, blocks: Sparse) -> Sweep:
     rows = matrix[blocks.indices]  # a copy in the order of the sweep, which about doubles its speed
     arrays = rows.indptr, rows.indices, rows.data, blocks.indptr, blocks.indices, offsets
     inverses = np.zeros(offsets[-1])
-    call_all(_invert, [(*arrays, inverses, *part) for part in even_parts(len(sizes), offsets[-1])])
-    inverses, widest = inverses.astype(np.float32), int(sizes.max())
+    call_all(_invert, (*arrays, inverses), even_parts(len(sizes), offsets[-1]))
+    inverses = inverses.astype(np.float32)
 
     def sweep(b: Floats, x: Floats, forward: bool) -> None:
-        rounds.sweep(
-            _relax_blocks,
-            lambda own: (*arrays, inverses, b, x, np.empty(widest, x.dtype), own, forward),
-            forward,
-        )
+        residual = np.empty(rows.shape[0], x.dtype)
+        rounds.sweep(_relax_blocks, (*arrays, inverses, b, x, residual), forward)
 
     return sweep
 
@@ -61,17 +58,17 @@ def _invert(
 def _relax_blocks(
     row_starts: Indices, columns: Indices, values: Floats, starts: Indices, members: Indices,
     offsets: Indices, inverses: Floats, b: Floats, x: Floats, residual: Floats, blocks: Indices,
-    forward: bool,
+    forward: bool, first: int, stop: int,
 ) -> None:  # fmt: skip
-    for step in range(len(blocks)):
-        block = blocks[step if forward else len(blocks) - 1 - step]
+    for step in range(stop - first):
+        block = blocks[first + step if forward else stop - 1 - step]
         start, size = uintp(starts[block]), uintp(starts[block + 1] - starts[block])
         for i in range(size):
             row = uintp(members[start + i])
             begin, end = row_starts[start + i], row_starts[start + i + uintp(1)]
-            residual[i] = b[row] - row_times(begin, end, columns, values, x)
+            residual[start + i] = b[row] - row_times(begin, end, columns, values, x)
         for i in range(size):
-            first, change = uintp(offsets[block]) + i * size, np.float32(0)
+            corner, change = uintp(offsets[block]) + i * size, np.float32(0)
             for j in range(size):
-                change += inverses[first + j] * residual[j]
+                change += inverses[corner + j] * residual[start + j]
             x[uintp(members[start + i])] += change

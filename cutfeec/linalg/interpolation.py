@@ -32,12 +32,12 @@ def through_nodal_forms(
 
     def correct(residual: Floats, triple: Floats, result: Floats) -> None:
         loads = np.empty((vertices, 3), dtype=np.float32)
-        call_all(_restrict, [(starts, faces, triple, residual, loads, *part) for part in by_vertex])
+        call_all(_restrict, (starts, faces, triple, residual, loads), by_vertex)
         loads[held] = 0
         form = nodal(loads)
         form *= float(factor * unit**2)
         form[held] = 0
-        call_all(_prolong, [(corners, triple, form, result, *part) for part in by_face])
+        call_all(_prolong, (corners, triple, form, result), by_face)
 
     def apply(residual: Floats) -> Floats:
         result = np.zeros_like(residual)

@@ -4,6 +4,7 @@ They work in the precision of the vector. Indices are made unsigned, which spare
 negative ones.
 """
 
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -13,14 +14,18 @@ from cutfeec.arrays import Floats, Indices, Sparse
 from cutfeec.compiled import kernel
 from cutfeec.threads import call_all, thread_count
 
-TASK_ENTRIES = 30_000  # less work than this does not repay sharing
+TASK_ENTRIES = 15_000  # less work than this does not repay sharing
 
 
-def even_parts(count: int, entries: int) -> list[tuple[int, int]]:
-    """Ranges that share out `count` rows among the threads, if their entries repay that."""
+def even_parts(count: int, entries: int) -> Indices:
+    """Ranges (m, 2) that share out `count` rows among the threads, if their entries repay that."""
     threads = thread_count()
-    parts = max(1, min(entries // TASK_ENTRIES, 1 if threads == 1 else 2 * threads))
-    return list(pairwise(count * part // parts for part in range(parts + 1)))
+    return _ranges(count, max(1, min(entries // TASK_ENTRIES, 1 if threads == 1 else 8 * threads)))
+
+
+@lru_cache
+def _ranges(count: int, parts: int) -> Indices:
+    return np.array([*pairwise(count * part // parts for part in range(parts + 1))])
 
 
 class Product:
@@ -35,7 +40,7 @@ class Product:
             np.ascontiguousarray(x),
             np.empty((len(self._arrays[0]) - 1, *x.shape[1:]), x.dtype),
         )
-        call_all(_multiply, [(*self._arrays, x, out, *part) for part in self._parts])
+        call_all(_multiply, (*self._arrays, x, out), self._parts)
         return out
 
 
@@ -56,11 +61,11 @@ def _multiply(
 @kernel
 def relax(
     starts: Indices, columns: Indices, values: Floats, gain: Floats, b: Floats,
-    x: Floats, rows: Indices, forward: bool,
+    x: Floats, rows: Indices, forward: bool, first: int, stop: int,
 ) -> None:  # fmt: skip
     """x += gain * (b - A x), row after row."""
-    for step in range(len(rows)):
-        row = uintp(rows[uintp(step if forward else len(rows) - 1 - step)])
+    for step in range(stop - first):
+        row = uintp(rows[uintp(first + step if forward else stop - 1 - step)])
         begin, end = starts[row], starts[row + uintp(1)]
         if x.ndim == 1:
             x[row] += gain[row] * (b[row] - row_times(begin, end, columns, values, x))

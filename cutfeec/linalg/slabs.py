@@ -4,7 +4,6 @@ The unknowns are cut into slabs of the domain, and the slabs into rounds in whic
 depends on the matrix alone, so the result is the same to the last bit for any number of threads.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,20 +19,20 @@ _SLAB_ENTRIES = 100_000  # smaller slabs smooth less well
 
 @dataclass(frozen=True, eq=False)
 class Rounds:
-    """For each round its slabs, and for each slab its ascending items."""
+    """The items in the `order` of a forward sweep, and for each round its `slabs` (m, 2) of it."""
 
-    slabs: list[list[Indices]]
+    order: Indices
+    slabs: list[Indices]
 
-    def sweep(self, loop: kernel, arguments: Callable[[Indices], tuple], forward: bool) -> None:
-        """Call the kernel with each slab's arguments."""
+    def sweep(self, loop: kernel, shared: tuple, forward: bool) -> None:
+        """Call loop(*shared, order, forward, first, stop) for each slab."""
         for slabs in self.slabs if forward else reversed(self.slabs):
-            call_all(loop, [arguments(slab) for slab in slabs])
+            call_all(loop, (*shared, self.order, forward), slabs)
 
     def ranks(self) -> Indices:
-        """Each item's place in a forward sweep."""
-        order = np.concatenate([slab for slabs in self.slabs for slab in slabs])
-        ranks = np.empty_like(order)
-        ranks[order] = np.arange(len(order), dtype=INDEX)
+        """Each item's place in the order."""
+        ranks = np.empty_like(self.order)
+        ranks[self.order] = np.arange(len(ranks), dtype=INDEX)
         return ranks
 
 
@@ -48,7 +47,7 @@ def rounds_of(matrix: Sparse, blocks: Sparse | None = None) -> Rounds:
     # Thinner slabs would touch more than their two neighbours.
     count = 4 * int(min(work.sum() / (4 * _SLAB_ENTRIES), max(2, work.sum() ** (1 / 3) / 120), 15))
     if not count:
-        return Rounds([[np.arange(len(leaders), dtype=INDEX)]])
+        return Rounds(np.arange(len(leaders), dtype=INDEX), [np.array([[0, len(leaders)]])])
     # Vertices are numbered by position, and so are the first unknowns, which every row meets.
     # Items stay together in long runs, or the sweep would jump about in memory.
     runs = np.arange(0, len(leaders), _RUN)
@@ -65,7 +64,11 @@ def rounds_of(matrix: Sparse, blocks: Sparse | None = None) -> Rounds:
             rounds.append([own])
         else:
             free.append(own)
-    return Rounds([[np.flatnonzero(slab == s).astype(INDEX) for s in own] for own in rounds])
+    place = np.argsort(np.concatenate(rounds)).astype(np.uint8)
+    sizes = np.bincount(place[slab], minlength=count)
+    ranges = np.column_stack([np.cumsum(sizes) - sizes, np.cumsum(sizes)])
+    order = np.argsort(place[slab], kind="stable").astype(INDEX)
+    return Rounds(order, [ranges[place[own]] for own in rounds])
 
 
 def _touching(matrix: Sparse, starts: Indices, members: Indices, slab: Indices, count: int) -> Mask:

@@ -66,9 +66,7 @@ def gauss_seidel(matrix: Sparse) -> Sweep:
 
 def _sweep(matrix: Sparse, gain: Floats, rounds: Rounds) -> Sweep:
     arrays = matrix.indptr, matrix.indices, matrix.data, gain
-    return lambda b, x, forward: rounds.sweep(
-        relax, lambda rows: (*arrays, b, x, rows, forward), forward
-    )
+    return lambda b, x, forward: rounds.sweep(relax, (*arrays, b, x), forward)
 
 
 def symmetric_gauss_seidel(matrix: Sparse, inner: Preconditioner) -> Preconditioner:

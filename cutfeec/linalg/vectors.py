@@ -8,7 +8,7 @@ from cutfeec.compiled import kernel
 from cutfeec.linalg.products import TASK_ENTRIES, even_parts
 from cutfeec.threads import call_all
 
-_DOT_PARTS = 4  # whatever the number of threads, which then changes no bit
+_DOT_PARTS = 8  # whatever the number of threads, which then changes no bit
 
 
 def add_multiple(target: Floats, factor: float, vector: Floats) -> Floats:
@@ -23,7 +23,7 @@ def multiple(factor: float, vector: Floats, precision: type) -> Floats:
 def _update(target: Floats, adds: bool, factor: float, vector: Floats) -> Floats:
     assert target.shape == vector.shape and target.flags.c_contiguous
     given = target.ravel(), adds, factor, vector.ravel()
-    call_all(_update_part, [(*given, *part) for part in even_parts(target.size, target.size)])
+    call_all(_update_part, given, even_parts(target.size, target.size))
     return target
 
 
@@ -40,7 +40,7 @@ def dot(one: Floats, other: Floats) -> float:
         return float(one @ other)
     assert one.shape == other.shape
     sums = np.empty(_DOT_PARTS)
-    call_all(_dot_part, [(one, other, sums, part) for part in range(_DOT_PARTS)])
+    call_all(_dot_part, (one, other, sums), np.arange(_DOT_PARTS)[:, None])
     return float(sums.sum())
 
 

@@ -10,6 +10,7 @@ from scipy.linalg import cython_blas, cython_lapack
 
 from cutfeec.compiled import Inlined
 
+LETTERS = np.frombuffer(b"LNTR", dtype=np.uint8)  # lower, plain, turned, right: for kernels
 _name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
     ("PyCapsule_GetName", ctypes.pythonapi)
 )

@@ -1,34 +1,28 @@
 """Solves with the factors, for one right-hand side or several at once."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy import uintp
 
 from cutfeec.arrays import Floats, Indices, add_rows, taken
 from cutfeec.compiled import kernel, numbers_at
-from cutfeec.linalg.multifrontal.blas import for_kernels
-from cutfeec.linalg.multifrontal.fronts import Panel
+from cutfeec.linalg.multifrontal.blas import LETTERS, for_kernels
 from cutfeec.threads import call_all
 
 _trsm, _gemm = for_kernels("trsm", 11), for_kernels("gemm", 13)
-_LETTERS = np.frombuffer(b"LNTR", dtype=np.uint8)
 
 
-class _Run:
-    """Consecutive panels, packed for the compiled loop."""
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """Some pivots, which lead the `rows`, and their `values` (pivots, rows) of L'.
 
-    def __init__(self, panels: list[Panel]) -> None:
-        self.values = [panel.values for panel in panels]  # keeps them alive
-        self.table = np.array(
-            [(*values.shape, values.ctypes.data) for values in self.values], dtype=np.intp
-        ).reshape(-1, 3)
-        self._longest = self.table[:, 1].max(initial=0)
-        self.rows = np.concatenate([np.empty(0, dtype=np.int64), *(p.rows for p in panels)])
+    `inverse` (2, pivots) is the diagonal and superdiagonal of D^-1; None for the identity.
+    """
 
-    def arguments(self, work: Floats, forward: bool) -> tuple:
-        kind = self.values[0].dtype if self.values else float
-        dense = np.empty((self._longest, work.shape[1]), dtype=kind)
-        sizes, numbers = np.empty(4, dtype=np.intc), np.array([1, -1], dtype=kind)
-        return self.table, self.rows, work, dense, sizes, _LETTERS, numbers, forward
+    rows: Indices
+    values: Floats
+    inverse: Floats | None = None
 
 
 class _Stage:
@@ -36,30 +30,51 @@ class _Stage:
     later unknowns that it meets. The copies take the rows of the work array from `first` on."""
 
     def __init__(self, runs: list[tuple[list[Panel], int]], first: int) -> None:
-        self._runs = [_Run(panels) for panels, _ in runs]
-        self._originals = np.empty(0, dtype=np.int64)
-        for run, (_, end) in zip(self._runs, runs, strict=True):
-            later = run.rows >= end
-            originals, copy = np.unique(run.rows[later], return_inverse=True)
-            run.rows[later] = first + len(self._originals) + copy
+        self._values = [panel.values for panels, _ in runs for panel in panels]  # keeps them alive
+        self._originals, lists = np.empty(0, dtype=np.int64), []
+        for panels, end in runs:
+            rows = np.concatenate([self._originals[:0], *(panel.rows for panel in panels)])
+            originals, copy = np.unique(rows[rows >= end], return_inverse=True)
+            rows[rows >= end] = first + len(self._originals) + copy
             self._originals = np.r_[self._originals, originals]
-        self.copies = slice(first, first + len(self._originals))
+            lists.append(rows)
+        self._rows, self.copies = np.concatenate(lists), slice(first, first + len(self._originals))
+        # For each panel: its shape, its address, and where its rows start.
+        self._table = np.zeros((len(self._values), 4), dtype=np.intp)
+        for row, values in zip(self._table, self._values, strict=True):
+            row[:3] = *values.shape, values.ctypes.data
+        self._table[1:, 3] = np.cumsum(self._table[:-1, 1])
+        self._longest = self._table[:, 1].max(initial=0)
+        ends = np.cumsum([0, *(len(panels) for panels, _ in runs)])
+        self._parts = np.column_stack([ends[:-1], ends[1:], np.arange(len(runs))])
 
     def forward(self, work: Floats) -> None:
         work[self.copies] = 0
-        call_all(_substitute, [run.arguments(work, True) for run in self._runs])
+        self._substitute(work, True)
         add_rows(work, self._originals, work[self.copies])
 
     def backward(self, work: Floats) -> None:
         work[self.copies] = taken(work, self._originals)
-        call_all(_substitute, [run.arguments(work, False) for run in self._runs])
+        self._substitute(work, False)
+
+    def _substitute(self, work: Floats, forward: bool) -> None:
+        if self._values:
+            kind, runs = self._values[0].dtype, len(self._parts)
+            scratch = (
+                np.empty((runs, self._longest, work.shape[1]), kind),
+                np.empty((runs, 32), np.intc),
+            )
+            shared = self._table, self._rows, work, *scratch, LETTERS, np.array([1, -1], kind)
+            call_all(_substitute, (*shared, forward), self._parts)
 
 
 class Factors:
-    """L D L' in the given `order`, from the runs of panels of each stage."""
+    """L D L' in an `order` with the inverse `rank`, from the runs of panels of each stage."""
 
-    def __init__(self, order: Indices, stages: list[list[tuple[list[Panel], int]]]) -> None:
-        self._order, self._rank = order, np.argsort(order)
+    def __init__(
+        self, order: Indices, rank: Indices, stages: list[list[tuple[list[Panel], int]]]
+    ) -> None:
+        self._order, self._rank = order, rank
         self._stages = [_Stage(runs, len(order)) for runs in stages]
         panels = [panel for runs in stages for own, _ in runs for panel in own]
         pivoted = [(p.rows[: len(p.values)], p.inverse) for p in panels if p.inverse is not None]
@@ -85,21 +100,19 @@ class Factors:
 
 @kernel
 def _substitute(
-    table: Indices, rows: Indices, work: Floats, dense: Floats, sizes: Indices, letters: Indices,
-    numbers: Floats, forward: bool,
+    table: Indices, rows: Indices, work: Floats, all_dense: Floats, all_sizes: Indices,
+    letters: Indices, numbers: Floats, forward: bool, first: int, stop: int, run: int,
 ) -> None:  # fmt: skip
     """work = L^-1 work if `forward`, else L'^-1 work. BLAS takes every argument by address."""
+    dense, sizes, columns = all_dense[run], all_sizes[run], work.shape[1]
     lower, pivots = np.intp(letters.ctypes.data), np.intp(sizes.ctypes.data)
     plain, turned, right = lower + 1, lower + 2, lower + 3
     size, rest, width, item = pivots + 4, pivots + 8, pivots + 12, dense.itemsize
     one, minus = np.intp(numbers.ctypes.data), np.intp(numbers.ctypes.data) + item
-    start, columns = 0 if forward else len(rows), work.shape[1]
-    for step in range(len(table)):
-        front = step if forward else len(table) - 1 - step
+    for step in range(stop - first):
+        front = first + step if forward else stop - 1 - step
         count, length, panel = table[front, 0], table[front, 1], table[front, 2]
-        start -= 0 if forward else length
-        own = rows[start : start + length]
-        start += length if forward else 0
+        own = rows[table[front, 3] : table[front, 3] + length]
         sizes[0], sizes[1], sizes[2], sizes[3] = count, length, length - count, columns
         head, side = np.intp(dense.ctypes.data), panel + item * count
         tail = head + item * count * columns

@@ -1,6 +1,7 @@
 """The symbolic analysis: which unknowns each front eliminates, and which it passes on."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -24,6 +25,17 @@ class FrontTree:
     starts: Indices
     border_starts: Indices
     borders: Indices
+
+    @cached_property
+    def rank(self) -> Indices:
+        """The inverse of `order`."""
+        return np.argsort(self.order)
+
+    @cached_property
+    def children(self) -> tuple[Indices, Indices]:
+        """Where each front's children start in a list of them all; and that list."""
+        listed = np.argsort(self.parent, kind="stable")
+        return np.searchsorted(self.parent[listed], np.arange(len(listed) + 1)), listed
 
     @property
     def entries(self) -> Indices:
@@ -63,7 +75,7 @@ class FrontTree:
             stages[level[front]].append(range(front, front + 1))
             if (above := self.parent[front]) >= 0:
                 level[above] = max(level[above], level[front] + 1)
-        return stages
+        return [runs for runs in stages if runs]
 
 
 def front_tree(matrix: Sparse, corners: Indices | None, quickly: bool) -> FrontTree:

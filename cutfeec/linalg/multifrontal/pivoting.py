@@ -1,17 +1,16 @@
-"""The dense work on one front.
+"""The fronts of any symmetric matrix, with pivots chosen block by block."""
 
-A symmetric front is kept by its upper triangle, in two arrays: `panel` (pivots, rows) has the rows
-to be eliminated, and `update` the square that is left. To Fortran these are lower triangles.
-"""
-
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import lapack
 
-from cutfeec.arrays import Floats, Indices
+from cutfeec.arrays import Floats, Indices, Sparse
 from cutfeec.compiled import kernel
 from cutfeec.linalg.multifrontal.blas import for_python
+from cutfeec.linalg.multifrontal.gathering import add_matrix_rows, add_update, room_for_places
+from cutfeec.linalg.multifrontal.substitution import Panel
+from cutfeec.linalg.multifrontal.tree import FrontTree
 
 # A pivot that would put larger entries in the factor waits for the parent front. Round-off grows
 # with their square, so the limit goes by the bytes of a number.
@@ -19,32 +18,54 @@ _GROWTH = {4: 1e2, 8: 1e3}
 _BLOCK = 256  # pivots that are chosen together; LAPACK is slow on more
 _STRIP = 192
 
-_potrf, _trsm, _syrk, _gemm = map(for_python, ("potrf", "trsm", "syrk", "gemm"))
+_trsm, _gemm = map(for_python, ("trsm", "gemm"))
 
 
-@dataclass(frozen=True, eq=False)
-class Panel:
-    """Some pivots, which lead the `rows`, and their `values` (pivots, rows) of L'.
+class Pivoting:
+    """A matrix that is `nearly_definite` needs double precision, and no pivot of it is put off."""
 
-    `inverse` (2, pivots) is the diagonal and superdiagonal of D^-1; None for the identity.
-    """
+    def __init__(
+        self, matrix: Sparse, tree: FrontTree, stored: type, nearly_definite: bool
+    ) -> None:
+        self._matrix = matrix.indptr, matrix.indices, matrix.data, tree.order, tree.rank
+        self._tree, self._stored = tree, stored
+        self._worked = np.dtype(float if nearly_definite else stored)
+        self._limit = np.inf if nearly_definite else _GROWTH[self._worked.itemsize]
+        self._updates: dict[int, tuple[Indices, Floats]] = {}
 
-    rows: Indices
-    values: Floats
-    inverse: Floats | None = None
+    def eliminate(self, run: range) -> list[Panel]:
+        panels, place = [], room_for_places(len(self._tree.order))
+        for front in run:
+            done, rows, update = _eliminate(*self._gathered(front, place), self._limit)
+            if len(rows) and self._tree.parent[front] < 0:
+                raise np.linalg.LinAlgError("the matrix is singular")
+            self._updates[front] = rows, update
+            panels += [replace(p, values=p.values.astype(self._stored, copy=False)) for p in done]
+        return panels
+
+    def _gathered(self, front: int, place: Indices) -> tuple[Indices, Floats, Floats]:
+        """The front's rows, with those that its children put off at their head; and its arrays."""
+        tree, (child_starts, children) = self._tree, self._tree.children
+        first, stop = tree.starts[front : front + 2].tolist()
+        border = tree.borders[tree.border_starts[front] : tree.border_starts[front + 1]]
+        own = children[child_starts[front] : child_starts[front + 1]]
+        received = [self._updates.pop(child) for child in own.tolist()]
+        put_off = [rows[rows < first] for rows, _ in received]
+        rows = np.concatenate([*put_off, np.arange(first, stop), border])
+        panel = np.zeros((len(rows) - len(border), len(rows)), self._worked)
+        update = np.zeros((len(border), len(border)), self._worked)
+        add_matrix_rows(*self._matrix, rows, first, place, panel.ravel(), len(panel))
+        while received:
+            own, values = received.pop()
+            add_update(own, values.ravel(), place, panel.ravel(), update.ravel(), *panel.shape)
+        return rows, panel, update
 
 
-def eliminate(
-    rows: Indices, panel: Floats, update: Floats, definite: bool
+def _eliminate(
+    rows: Indices, panel: Floats, update: Floats, limit: float
 ) -> tuple[list[Panel], Indices, Floats]:
-    """The front's part of the factor; and the rows that are left, with their Schur complement.
-
-    Cholesky where that works. Else pivot block by block, and put off what is unstable.
-    """
-    count, size = panel.shape
-    if definite and _by_cholesky(panel, update):
-        return [Panel(rows, panel)], rows[count:], update
-    panels, done, limit = [], 0, np.inf if definite else _GROWTH[panel.itemsize]
+    """The front's part of the factor; and the rows that are left, with their Schur complement."""
+    (count, size), panels, done = panel.shape, [], 0
     blocks = max(1, round(count / _BLOCK))
     for block in range(1, blocks + 1):
         stop = count * block // blocks
@@ -71,20 +92,6 @@ def eliminate(
         larger[: count - done], larger[count - done :, count - done :] = panel[done:, done:], update
         update = larger
     return panels, rows[done:], update
-
-
-def _by_cholesky(panel: Floats, update: Floats) -> bool:
-    """In place. If the pivots are not definite, nothing is changed."""
-    count, size = panel.shape
-    square, status = panel[:, :count].copy(), np.zeros(1, dtype=np.intc)
-    _potrf(b"L", count, panel, size, status)
-    if status[0]:
-        panel[:, :count] = square
-    elif size > count:
-        side, rest = panel[:, count:], size - count
-        _trsm(b"R", b"L", b"T", b"N", rest, count, 1.0, panel, size, side, size)
-        _syrk(b"L", b"N", rest, count, -1.0, side, size, 1.0, update, rest)
-    return not status[0]
 
 
 def _pivoted(panel: Floats) -> tuple[Indices, Floats, Floats, Floats]:
