@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cutfeec.arrays import Floats, Indices
+from cutfeec.arrays import Floats, Indices, add_rows
 from cutfeec.forms.data import GivenForm
 from cutfeec.forms.exterior import wedge_signs
 from cutfeec.forms.space import Space
@@ -59,5 +59,5 @@ def tested(space: Space, integrand: Callable[[Batch], Floats], batches: Batches)
 
     load = np.zeros(space.size)
     for dofs, sums in map_batches(local, batches):
-        np.add.at(load, dofs.ravel(), sums.ravel())
+        add_rows(load, dofs.ravel(), sums.ravel())
     return load

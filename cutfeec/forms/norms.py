@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cutfeec.arrays import Floats, Indices
+from cutfeec.arrays import Floats, Indices, add_rows
 from cutfeec.compiled import kernel
 from cutfeec.forms.data import GivenForm, evaluate_together
 from cutfeec.geometry.domain import CutDomain
@@ -109,7 +109,7 @@ def _sweep(domain: CutDomain, measurements: Sequence[Measurement]) -> list[_Sums
         for total, (part, dofs) in zip(totals, parts, strict=True):
             total.square += part.square
             total.error_squares += part.error_squares
-            np.add.at(total.tested, dofs, part.tested)
+            add_rows(total.tested, dofs, part.tested)
     return totals
 
 

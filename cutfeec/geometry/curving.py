@@ -11,12 +11,12 @@ from operator import attrgetter
 
 import numpy as np
 
-from cutfeec.arrays import Floats, Indices, Mask, chunks, cofactor_vectors, matches, tasks
+from cutfeec.arrays import Floats, Indices, Mask, chunks, cofactor_vectors, matches, taken, tasks
 from cutfeec.geometry import bulges
 from cutfeec.geometry.clipping import Clipped, interface
 from cutfeec.geometry.roots import unit_roots
 from cutfeec.geometry.rules import lattice, simplex_rule
-from cutfeec.mesh.simplices import PointFunction, diameters
+from cutfeec.mesh.simplices import PointFunction, diameters, spread
 from cutfeec.threads import in_parallel, parallel_map
 
 ROUND_OFF = 1e-12  # relative to the size of a cell
@@ -36,7 +36,8 @@ class Bent:
 
     def points(self, xi: Floats, order: int) -> Floats:
         """(m, Q, n) at barycentric points (n, Q) of the patches."""
-        return xi.T @ self.corners + bulges.bulge_modes(xi, order).T @ self.bulge
+        control = np.concatenate([self.corners, self.bulge], axis=1)
+        return np.moveaxis(spread(control, np.vstack([xi, bulges.bulge_modes(xi, order)])), 0, -1)
 
     def part(self, rows: slice) -> "Bent":
         """A view of some patches."""
@@ -117,7 +118,7 @@ def misfit(level_set: PointFunction, fit: Bent, order: int) -> Floats:
     points = fit.points(lattice(fit.corners.shape[-1] - 1, order + 2), order)
     residual = np.abs(evaluate(level_set, points)).max(axis=1)
     with np.errstate(all="ignore"):
-        distance = np.where(residual == 0, 0, residual / np.linalg.norm(fit.slope, axis=1))
+        distance = np.where(residual == 0, 0, residual / _lengths(fit.slope))
     return np.nan_to_num(distance, nan=np.inf)
 
 
@@ -159,18 +160,27 @@ def _facet_normals(nodes: Indices, corners: Floats, a: int, b: int) -> Floats:
     return _unit(np.cross(p - origin, q - origin)) * (first == second).any(axis=1)[:, None]
 
 
+def _dots(first: Floats, second: Floats) -> Floats:
+    """Row by row. NumPy's sums and norms are slow along so short an axis."""
+    return np.einsum("mn,mn->m", first, second)
+
+
+def _lengths(vectors: Floats) -> Floats:
+    return np.sqrt(_dots(vectors, vectors))
+
+
 def _unit(vectors: Floats) -> Floats:
-    lengths = np.linalg.norm(vectors, axis=-1, keepdims=True)
-    return np.divide(vectors, lengths, out=np.zeros_like(vectors), where=lengths > 0)
+    lengths = _lengths(vectors)
+    return vectors / np.where(lengths > 0, lengths, np.inf)[:, None]
 
 
 def _bend_edge(level_set: PointFunction, ends: Floats, planes: Floats, order: int) -> Floats:
     """Modes (m, order-1, n). They depend on the edge and its facet alone, not on the cell."""
     chord = ends[:, 1] - ends[:, 0]
-    length = np.linalg.norm(chord, axis=1)
+    length = _lengths(chord)
     slope = direction = gradient(level_set, ends.mean(axis=1), length)
     for forbidden in (planes, _unit(chord), planes):
-        direction = _unit(direction - forbidden * (direction * forbidden).sum(1, keepdims=True))
+        direction = _unit(direction - forbidden * _dots(direction, forbidden)[:, None])
     xi = bulges.edge_nodes(order)
     moves = _moves(level_set, xi.T @ ends, direction, length, slope)
     return np.linalg.inv(bulges.bulge_modes(xi, order).T) @ moves
@@ -189,7 +199,7 @@ def _balance(level_set: PointFunction, fit: Bent, order: int) -> Floats:
     The volume gained and lost around a patch then cancel, which is worth one order or more.
     """
     xi, weights = simplex_rule(2, 2 * order + 4)
-    uphill, steepness = _unit(fit.slope), np.linalg.norm(fit.slope, axis=1)
+    uphill, steepness = _unit(fit.slope), _lengths(fit.slope)
     tangents = fit.bulge.transpose(2, 0, 1).copy() @ bulges.bulge_slopes(xi, order)[:, None]
     tangents += (fit.corners[:, 1:] - fit.corners[:, :1]).transpose(1, 2, 0)[..., None]
     area = (
@@ -213,10 +223,11 @@ def _moves(
 ) -> Floats:
     """Vectors (m, P, n) along `uphill` from nodes to the zero set; zero if one of a row fails."""
     values = evaluate(level_set, nodes)
-    reach = size + 1e-3 * np.abs(nodes).max(axis=(1, 2), initial=0)
-    off = np.abs(values) > (ROUND_OFF * reach * np.linalg.norm(slope, axis=1))[:, None]
-    steps = -0.5 * (np.sign(values) * size[:, None])[..., None] * uphill[:, None]
-    moves = np.zeros_like(nodes)
-    moves[off] = root_between(level_set, nodes[off], steps[off])[:, None] * steps[off]
-    moves[np.isnan(moves).any(axis=(1, 2))] = 0
+    reach = size + 1e-3 * np.abs(nodes.T, order="C").max(axis=(0, 1), initial=0)
+    row, node = np.nonzero(np.abs(values) > (ROUND_OFF * reach * _lengths(slope))[:, None])
+    steps = (-0.5 * np.sign(values[row, node]) * size[row])[:, None] * taken(uphill, row)
+    shares = root_between(level_set, nodes[row, node], steps)
+    moves = np.zeros(nodes.shape)
+    moves[row, node] = shares[:, None] * steps
+    moves[row[np.isnan(shares)]] = 0
     return moves

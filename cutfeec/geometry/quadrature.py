@@ -16,7 +16,7 @@ from cutfeec.geometry.domain import CutDomain, Patches, Pieces
 from cutfeec.geometry.filling import exact_pieces
 from cutfeec.geometry.moments import fitted_rule
 from cutfeec.geometry.rules import simplex_rule
-from cutfeec.mesh.simplices import Mesh, PointFunction
+from cutfeec.mesh.simplices import Mesh, PointFunction, spread
 from cutfeec.threads import parallel_map
 
 Result = TypeVar("Result")
@@ -90,7 +90,7 @@ def _fitted_batches(domain: CutDomain, degree: int, data: Sequence[PointFunction
     mesh, cells, rule = domain.mesh, domain.divided_cells, fitted_rule(domain, degree)
     rough = np.zeros(len(cells), dtype=bool)
     for part in tasks(len(cells), rule.points.shape[1]):
-        points = _spread(_vertices(mesh, cells[part]), rule.points)
+        points = spread(_vertices(mesh, cells[part]), rule.points)
         for function in data:
             rough[part] |= rule.is_rough(function(points))
         rows = part.start + np.flatnonzero(~rough[part])
@@ -134,23 +134,17 @@ def _vertices(mesh: Mesh, cells: Indices) -> Floats:
     return np.take(mesh.points, np.take(mesh.sorted_cells, cells, axis=0), axis=0)
 
 
-def _spread(corners: Floats, barycentric: Floats) -> Floats:
-    """Points (n, m, Q) from corners (m, V, n) and shared coordinates (V, Q), in one product."""
-    rows = corners.transpose(2, 0, 1).reshape(-1, corners.shape[1])
-    return (rows @ barycentric).reshape(corners.shape[2], len(corners), -1)
-
-
 def _whole_batch(mesh: Mesh, cells: Indices, rule: tuple[Floats, Floats]) -> Batch:
     volumes = mesh.shapes.volumes[mesh.shapes.of_cell[cells]]
-    points = _spread(_vertices(mesh, cells), rule[0])
+    points = spread(_vertices(mesh, cells), rule[0])
     return Batch(cells, rule[0], points, volumes[:, None] * rule[1])
 
 
 def _piece_batch(mesh: Mesh, pieces: Pieces, part: slice, rule: tuple[Floats, Floats]) -> Batch:
     cells, corners = pieces.owner[part], pieces.corners[part]
     volumes = mesh.shapes.volumes[mesh.shapes.of_cell[cells]] * pieces.fraction[part]
-    barycentric = _spread(corners, rule[0]).transpose(1, 0, 2)
-    points = _spread(corners @ _vertices(mesh, cells), rule[0])
+    barycentric = spread(corners, rule[0]).transpose(1, 0, 2)
+    points = spread(corners @ _vertices(mesh, cells), rule[0])
     return Batch(cells, barycentric, points, np.outer(volumes, rule[1]))
 
 
@@ -173,8 +167,8 @@ def _patch_map(
     edges = np.ascontiguousarray((local[:, 1:n] - local[:, :1]).transpose(1, 2, 0))
     by_axis = local[:, n:].transpose(2, 0, 1).reshape(n * len(local), bends.shape[1])
     bent = (by_axis @ bends).reshape(len(bends), n, len(local), bends.shape[2])
-    barycentric = _spread(control, places).transpose(1, 0, 2)
-    return barycentric, _spread(control @ vertices, places), edges, bent
+    barycentric = spread(control, places).transpose(1, 0, 2)
+    return barycentric, spread(control @ vertices, places), edges, bent
 
 
 def _sliver_batch(

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cutfeec.arrays import Floats, Indices, Mask, tasks
+from cutfeec.arrays import Floats, Indices, Mask, taken, tasks
 from cutfeec.geometry import bulges
 from cutfeec.geometry.curving import ROUND_OFF, Fit, chosen_fits, evaluate, fit_patches, misfit
 from cutfeec.geometry.rules import lattice
 from cutfeec.geometry.subcells import Subcells
 from cutfeec.mesh.complex import local_faces
-from cutfeec.mesh.simplices import Mesh, PointFunction, diameters
+from cutfeec.mesh.simplices import Mesh, PointFunction, diameters, spread
 from cutfeec.threads import in_parallel
 
 ROUNDS_PER_DIMENSION = 3  # bisections enough to shrink a subcell about eightfold
@@ -113,7 +113,8 @@ class Resolver:
 
         def examine(part: slice) -> None:
             cells, limit = subcells.cells[part], depth[subcells.parent[part], None]
-            values = evaluate(self.level_set, samples.T @ subcells.points[cells])
+            points = spread(taken(subcells.points, cells), samples)
+            values = evaluate(self.level_set, np.moveaxis(points, 0, -1))
             negatives = (subcells.values[cells] < 0) @ support
             hidden = (negatives == 0) & (values < -limit)
             hidden |= (negatives == support.sum(axis=0)) & (values > limit)

@@ -55,7 +55,7 @@ class Subcells:
     def edge_ranks(self, ends: Indices) -> Floats:
         """Orders edges (..., 2) by length, coarsely enough that round-off breaks no tie."""
         lengths = np.linalg.norm(self.points[ends[..., 1]] - self.points[ends[..., 0]], axis=-1)
-        return np.round(1000 * np.log(lengths / np.ptp(self.points, axis=0).max()) + 0.37)
+        return np.round(1000 * np.log(lengths / max(map(np.ptp, self.points.T))) + 0.37)
 
     def bisected(self, ends: Indices, midpoint_values: Floats) -> tuple[Subcells, Mask]:
         """Halve distinct edges (E, 2) in all their cells; also returns which cells are new."""
@@ -77,7 +77,7 @@ class Subcells:
         by_key = np.argsort(keys)
         is_end = np.zeros(count, dtype=bool)
         is_end[ends] = True
-        touched = is_end[self.cells.T].sum(axis=0) > 1
+        touched = np.take(is_end, self.cells.T).sum(axis=0, dtype=np.int8) > 1
         finished, busy = [self.subset(~touched)], self.subset(touched)
         while len(cells := busy.cells):
             own = cells[:, edges[:, 0]].astype(np.int64) * stride + cells[:, edges[:, 1]]

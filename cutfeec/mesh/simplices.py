@@ -112,6 +112,13 @@ class CellShapes:
     volumes: Floats
 
 
+def spread(corners: Floats, barycentric: Floats) -> Floats:
+    """Points (n, m, Q) from corners (m, V, n) and shared coordinates (V, Q), in one product."""
+    count, width, n = corners.shape
+    rows = corners.transpose(2, 0, 1).reshape(n * count, width)
+    return (rows @ barycentric).reshape(n, count, barycentric.shape[1])
+
+
 def diameters(corners: Floats) -> Floats:
     """The longest edge of each simplex; corners is (m, vertices, n)."""
     longest, by_corner = np.zeros(len(corners)), np.ascontiguousarray(corners.transpose(1, 2, 0))
