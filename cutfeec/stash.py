@@ -6,11 +6,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+FOLDER = Path(__file__).parent / "__pycache__/stash"
+
 
 def stashed(name: str, build: Callable[[], bytes]) -> bytes:
     """Kept beside the package's bytecode, or else in the user's cache, after its checksum."""
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    paths = [Path(__file__).with_name("__pycache__") / name, Path(home, "cutfeec", name)]
+    paths = [FOLDER / name, Path(home, "cutfeec", name)]
     for path in paths:
         with suppress(OSError):
             content = path.read_bytes()

@@ -11,6 +11,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from cutfeec.stash import FOLDER
 from helpers import ROOT
 
 
@@ -57,7 +58,7 @@ class Project:
 
     def copied_to(self, folder):
         shutil.copytree(self.folder, folder / "project")
-        shutil.copytree(self.site, folder / "site")
+        shutil.copytree(self.site, folder / "site", symlinks=True)
         return replace(self, folder=folder / "project", site=folder / "site")
 
 
@@ -68,6 +69,9 @@ def initialised(tmp_path_factory):
     project.run([sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", home, ROOT])
     install = ["install", "--no-deps", "--no-index", "--target", project.site, *home.glob("*.whl")]
     project.run([sys.executable, "-m", "pip", *install])
+    # Or each copy of the installation would compile every kernel again.
+    FOLDER.mkdir(parents=True, exist_ok=True)
+    (project.site / FOLDER.relative_to(FOLDER.parents[2])).symlink_to(FOLDER)
     where = project.run([sys.executable, "-c", "import cutfeec; print(cutfeec.__file__)"])
     assert where.startswith(str(project.site))
     project.run([sys.executable, project.site / "bin/cutfeec", "init", "project"])
