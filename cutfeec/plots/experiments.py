@@ -61,7 +61,7 @@ def experiment_figure(table: pd.DataFrame, plotted: Sequence[str] = ()) -> Figur
         quantities = {c: quantities.get(c, literal(c)) for c in _columns_named(table, plotted)}
     rows = list(table.groupby(["x_column", "dimension", "form_degree"], sort=False))
     lone = len(rows) * len(quantities) == 1
-    size = (5.6, 4.2) if lone else (3.1, 2.9)
+    size = (5.6, 4.2) if lone else (3.1, 2.9) if len(quantities) < 4 else (2.5, 2.6)
     if len(quantities) == 1 and len(rows) <= 4:  # side by side, or the legend would not fit
         figure, grid = panels(1, len(rows), *size)
         grid = grid.T
@@ -137,7 +137,7 @@ def _draw_panel(axes: Axes, table: pd.DataFrame, x: str, column: str, looks: sty
 def _constants_figure(table: pd.DataFrame) -> Figure:
     columns = [(c, x) for c in _CONSTANT_LABELS if c in table for x in table["x_column"].unique()]
     rows = list(table.groupby(["dimension", "order"]))
-    figure, grid = panels(len(rows), len(columns), 3.5, 2.7)
+    figure, grid = panels(len(rows), len(columns), 3.5 if len(columns) < 4 else 2.7, 2.5)
     for row_axes, ((n, order), part) in zip(grid, rows, strict=True):
         for axes, (column, x) in zip(row_axes, columns, strict=True):
             shown = part[part["x_column"] == x].sort_values(x)

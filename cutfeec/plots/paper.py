@@ -115,5 +115,6 @@ def scaling(errors: pd.DataFrame, costs: pd.DataFrame) -> Figure:
         )
     middle.set(xlabel="unknowns $N$", ylabel="seconds", title="time")
     right.set(xlabel="unknowns $N$", ylabel="megabytes", title="peak memory")
+    style.plain_y_ticks(right)
     middle.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=3)
     return figure

@@ -18,9 +18,8 @@ def spectrum_figure(table: pd.DataFrame) -> Figure:
     compared = "relative_difference" in table and table["relative_difference"].notna().any()
     spectra = _spectra(table)
     figure, grid = style.panels(len(spectra), 1 + int(compared), 4.0, 3.3)
-    looks = style.Looks()
     for row_axes, part in zip(grid, spectra, strict=True):
-        keys = varied_settings(part)
+        keys, looks = varied_settings(part), style.Looks()
         fixed = [key for key in varied_settings(table) if key not in keys]
         row_axes[0].set_title(literal(_title(part, fixed)))
         curves = [
@@ -29,9 +28,10 @@ def spectrum_figure(table: pd.DataFrame) -> Figure:
         ]
         _draw_modes(row_axes[0], curves)
         _draw_references(row_axes[0], part)
+        row_axes[0].legend(frameon=True)
         if compared:
             _draw_differences(row_axes[1], part, curves)
-    style.shared_legend(figure, 2)
+            style.plain_y_ticks(row_axes[1])
     return figure
 
 
@@ -91,9 +91,9 @@ def _draw_differences(axes: Axes, table: pd.DataFrame, curves: Curves) -> None:
         axes.set_visible(False)
         return
     refines = "h" in table and any(rows["h"].nunique() > 1 for _, rows, _ in curves)
-    for label, rows, look in curves:
+    for _, rows, look in curves:
         worst = rows["relative_difference"].abs().groupby(rows["h" if refines else "mode"]).max()
-        axes.plot(worst.index, worst.where(worst > 0), label=label or "computed", **look)
+        axes.plot(worst.index, worst.where(worst > 0), **look)
     if refines:
         axes.set(xlabel="$h$", ylabel="largest relative difference")
         style.tick_at(axes, table["h"])

@@ -8,7 +8,7 @@ import matplotlib as mpl
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, NullLocator
 
 from cutfeec.io.files import atomic
 from cutfeec.plots.series import MEASURES, SYMBOLS
@@ -112,6 +112,15 @@ def tick_at(axes: Axes, values: Iterable[float]) -> None:
     axes.xaxis.set_major_locator(FixedLocator(ticks))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.3g}"))
     axes.xaxis.set_minor_locator(NullLocator())
+
+
+def plain_y_ticks(axes: Axes) -> None:
+    """On a logarithmic axis of one to two decades, label 1, 2 and 5 in place of a crowd."""
+    low, high = axes.get_ylim()
+    if 10 < high / low < 100:
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axes.yaxis.set_minor_locator(NullLocator())
 
 
 def shared_legend(figure: Figure, columns: int = 4) -> None:
