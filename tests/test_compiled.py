@@ -70,12 +70,13 @@ def test_code_is_returned_where_it_cannot_be_kept(cache, monkeypatch):
     assert stashed("name", lambda: b"code") == b"code"
 
 
-def test_a_second_job_loads_no_compiler():
-    script = f"import sys, cutfeec; cutfeec.solve_case({str(TORUS_CASE)!r}); print(*sys.modules)"
+def test_a_second_job_loads_no_compiler_and_no_library_of_rules():
+    case = f"{str(TORUS_CASE)!r}, dict(order=2)"
+    script = f"import sys, cutfeec; cutfeec.solve_case({case}); print(*sys.modules)"
     for _ in range(2):
         run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert "scipy" in run.stdout.split()
-    assert "numba" not in run.stdout.split()
+    assert not {"numba", "skfem", "scipy.special"} & set(run.stdout.split())
 
 
 @pytest.mark.parametrize("edges", [0, 150, 600])

@@ -55,12 +55,25 @@ def test_random_indefinite_matrices_with_any_corners(fronts, vertices, single, s
     assert backward_error(matrix, factors) < (1e-3 if single else 1e-10)
 
 
+@pytest.mark.parametrize("block", [3, 16])
+def test_pivots_that_fail_in_one_block_pass_to_the_next(fronts, monkeypatch, block):
+    monkeypatch.setattr("cutfeec.linalg.multifrontal.pivoting._BLOCK", block)
+    matrix = HodgeLaplace(2, 2).system(ball(2, 16).splitting(True)).matrix()
+    assert backward_error(matrix, Factorisation(matrix, definite=False), (2,)) < 1e-10
+
+
 @pytest.mark.parametrize("columns", [(), (3,)])
 @pytest.mark.parametrize("scale", [1, 1e-90])
 def test_single_precision_factors_are_that_accurate(fronts, scale, columns):
     matrix = scale * HodgeLaplace(2, 1).system(ball(2, 24).splitting(True)).matrix()
     factors = Factorisation(matrix, definite=False, single=True)
     assert 1e-11 < backward_error(matrix, factors, columns) < 1e-5
+
+
+def test_bodies_of_any_size_are_factorised_together(fronts):
+    blocks = [ball(2, cells).mass(0) for cells in (24, 4, 12)] + [sparse.eye_array(3)]
+    matrix = sparse.block_diag(blocks, format="csr")
+    assert backward_error(matrix, Factorisation(matrix), (2,)) < 1e-14
 
 
 def test_a_matrix_that_round_off_made_indefinite_is_still_factorised(back_end):
@@ -75,11 +88,12 @@ def test_a_singular_matrix_is_named(back_end, definite):
         Factorisation(sparse.csr_array(np.ones((2, 2))), definite=definite)
 
 
-def test_threads_change_no_bit(fronts, monkeypatch):
+@pytest.mark.parametrize("definite", [True, False])
+def test_threads_change_no_bit(fronts, monkeypatch, definite):
     matrix, results = ball(3, 8).mass(1), []
     for threads in ("1", "3"):
         monkeypatch.setenv("OMP_NUM_THREADS", threads)
-        results.append(Factorisation(matrix).solve(np.ones(matrix.shape[0])))
+        results.append(Factorisation(matrix, definite=definite).solve(np.ones(matrix.shape[0])))
     assert np.array_equal(*results)
 
 
