@@ -73,11 +73,9 @@ def _take(board: int, from_front: bool) -> bool:
     """
     waiting = _load(board + _WAITING)
     first, stop = waiting >> 32, waiting & 0xFFFFFFFF
-    left = waiting + (1 << 32) if from_front else waiting - 1
+    call, left = (first, waiting + (1 << 32)) if from_front else (stop - 1, waiting - 1)
     if first < stop and _swap_if(board + _WAITING, waiting, left) == waiting:
-        row = _load(board + _TABLE) + (first if from_front else stop - 1) * _load(
-            board + _ROW_BYTES
-        )
+        row = _load(board + _TABLE) + call * _load(board + _ROW_BYTES)
         if _call(_load(row), row + 8) < 0:
             _add(board + _FAILED, 1)
         _add(board + _OPEN, -1)

@@ -8,7 +8,7 @@ from math import comb, factorial
 import numpy as np
 from scipy import sparse
 
-from cutfeec.arrays import INDEX, Floats, Mask, Sparse, chunks
+from cutfeec.arrays import INDEX, Floats, Mask, Sparse, add_rows, chunks
 from cutfeec.errors import InputError
 from cutfeec.forms.assembly import LocalMatrices, assemble
 from cutfeec.forms.data import GivenForm
@@ -199,7 +199,9 @@ class GhostComplex:
             penalty = penalty_products(self.linear, forms, self.joints, self.stabilisation, factors)
             laplacian = assemble(physical + penalty, self.linear.size)
         masses = mesh.volumes * (1 if factors is None else factors if k else factors.min())
-        lumped = np.bincount(mesh.cells.ravel(), np.repeat(masses, mesh.dimension + 1))
+        lumped = np.zeros(len(mesh.points))
+        for corner in mesh.cells.T:
+            add_rows(lumped, corner, masses)
         shift = lumped / (mesh.dimension + 1) / self.length**2
         return sparse.csr_array(laplacian + sparse.diags_array(shift))
 

@@ -7,7 +7,7 @@ by only a dozen times, this is both quicker and far smaller than assembling.
 import numpy as np
 from numpy import uintp
 
-from cutfeec.arrays import Floats, Indices, chunks
+from cutfeec.arrays import Floats, Indices, add_rows, chunks
 from cutfeec.compiled import kernel
 from cutfeec.forms.assembly import LocalMatrices
 from cutfeec.threads import in_parallel
@@ -45,7 +45,7 @@ class Unassembled:
             for part in chunks(*dofs.shape):
                 values = np.take(diagonals, kind[part], axis=0)
                 values *= scale[part, None] if len(scale) else 1
-                np.add.at(result, dofs[part].ravel(), values.ravel())
+                add_rows(result, dofs[part].ravel(), values.ravel())
         return result
 
 

@@ -12,7 +12,7 @@ from cutfeec.linalg.multifrontal.gathering import add_matrix_rows, add_update, r
 from cutfeec.linalg.multifrontal.substitution import Panel
 from cutfeec.linalg.multifrontal.tree import FrontTree
 
-# A pivot that would put larger entries in the factor waits for the parent front. Round-off grows
+# A pivot that would put larger entries in the factor waits for a later block. Round-off grows
 # with their square, so the limit goes by the bytes of a number.
 _GROWTH = {4: 1e2, 8: 1e3}
 _BLOCK = 256  # pivots that are chosen together; LAPACK is slow on more
