@@ -14,7 +14,7 @@ from cutfeec.forms.assembly import LocalMatrices, assemble
 from cutfeec.forms.data import GivenForm
 from cutfeec.forms.element import element
 from cutfeec.forms.exterior import compound
-from cutfeec.forms.penalty import Joints, penalty_products, penalty_root
+from cutfeec.forms.penalty import FacetPairs, penalty_products, penalty_root
 from cutfeec.forms.physical import CutMoments, physical_products, whole_cell_products
 from cutfeec.forms.polynomials import PolynomialForms
 from cutfeec.forms.space import Space
@@ -77,9 +77,8 @@ class GhostComplex:
         return self.domain.cohomology
 
     @cached_property
-    def joints(self) -> Joints:
-        """The facets that the penalty acts on."""
-        return Joints(self.domain, self.stabilised.facets)
+    def penalised(self) -> FacetPairs:
+        return FacetPairs(self.domain, self.stabilised.facets)
 
     @cached_property
     def linear(self) -> Space:
@@ -196,7 +195,9 @@ class GhostComplex:
             laplacian = self.stiffness(0)
         else:
             physical = physical_products(self.linear, forms, self._cut_moments(None, 0), factors)
-            penalty = penalty_products(self.linear, forms, self.joints, self.stabilisation, factors)
+            penalty = penalty_products(
+                self.linear, forms, self.penalised, self.stabilisation, factors
+            )
             laplacian = assemble(physical + penalty, self.linear.size)
         masses = mesh.volumes * (1 if factors is None else factors if k else factors.min())
         lumped = np.zeros(len(mesh.points))
@@ -258,7 +259,7 @@ class GhostComplex:
             lambda: penalty_root(
                 space,
                 forms,
-                self.joints,
+                self.penalised,
                 self.stabilisation,
                 self.factors(forms.form_degree),
             ),
@@ -284,4 +285,4 @@ class GhostComplex:
 
     def _penalty(self, space: Space, forms: PolynomialForms) -> list[LocalMatrices]:
         factors = self.factors(forms.form_degree)
-        return penalty_products(space, forms, self.joints, self.stabilisation, factors)
+        return penalty_products(space, forms, self.penalised, self.stabilisation, factors)

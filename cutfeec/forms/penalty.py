@@ -30,7 +30,7 @@ from cutfeec.mesh.simplices import diameters
 AUTO_SHARE = 0.01
 
 
-class Joints:
+class FacetPairs:
     """Inner facets as pairs of cells, in groups that are opposite the same two corners.
 
     Each group is (corners, pairs (m, 2), an example of each kind, and each pair's kind). Pairs of
@@ -63,7 +63,7 @@ def penalty_weight(settings: Stabilisation, length: Floats, level: int, dimensio
 def penalty_products(
     space: Space,
     forms: PolynomialForms,
-    joints: Joints,
+    facets: FacetPairs,
     settings: Stabilisation,
     factors: Floats | None = None,
 ) -> list[LocalMatrices]:
@@ -71,22 +71,22 @@ def penalty_products(
 
     `factors` (cells,) weights each facet by the mean of its cells'.
     """
-    if not len(joints.pairs) or settings.mu == 0:
+    if not len(facets.pairs) or settings.mu == 0:
         return []
-    return [_by_facet(space, forms, joints, settings, True, factors)]
+    return [_by_facet(space, forms, facets, settings, True, factors)]
 
 
 def penalty_root(
     space: Space,
     forms: PolynomialForms,
-    joints: Joints,
+    facets: FacetPairs,
     settings: Stabilisation,
     factors: Floats | None = None,
 ) -> Sparse:
     """The weighted jumps J (modes, size), so that the penalty is J' J."""
-    if not len(joints.pairs) or settings.mu == 0:
+    if not len(facets.pairs) or settings.mu == 0:
         return sparse.csr_array((0, space.size))
-    jumps = _by_facet(space, forms, joints, settings, False, factors)
+    jumps = _by_facet(space, forms, facets, settings, False, factors)
     _, width, modes = jumps.table.shape
     values = jumps.table.transpose(0, 2, 1)[jumps.kind]
     if jumps.scale is not None:
@@ -96,13 +96,13 @@ def penalty_root(
     return sparse.csr_array(parts, (len(values) * modes, space.size))
 
 
-def penalty_energy(field: Field, joints: Joints, settings: Stabilisation) -> float:
+def penalty_energy(field: Field, facets: FacetPairs, settings: Stabilisation) -> float:
     """s(u, u), with no matrix."""
-    if not len(joints.pairs) or settings.mu == 0:
+    if not len(facets.pairs) or settings.mu == 0:
         return 0.0
-    jumps = _by_facet(field.space, field.forms, joints, settings, squared=False)
-    energies = np.empty(len(joints.pairs))
-    for part in chunks(len(joints.pairs), jumps.table[0].size):
+    jumps = _by_facet(field.space, field.forms, facets, settings, squared=False)
+    energies = np.empty(len(facets.pairs))
+    for part in chunks(len(facets.pairs), jumps.table[0].size):
         values = field.coefficients[jumps.dofs[part]][:, None] @ jumps.table[jumps.kind[part]]
         energies[part] = np.square(values).sum(axis=(1, 2))
     return float(energies.sum() if jumps.scale is None else energies @ jumps.scale)
@@ -111,15 +111,15 @@ def penalty_energy(field: Field, joints: Joints, settings: Stabilisation) -> flo
 def _by_facet(
     space: Space,
     forms: PolynomialForms,
-    joints: Joints,
+    facets: FacetPairs,
     settings: Stabilisation,
     squared: bool,
     factors: Floats | None = None,
 ) -> LocalMatrices:
     """Each facet's unknowns and kind, with a table of jumps or of their products."""
-    dofs, kinds, pairs = [], [], joints.pairs
+    dofs, kinds, pairs = [], [], facets.pairs
     tables: list[Floats] = []
-    for sides, cells, examples, kind in joints.groups:
+    for sides, cells, examples, kind in facets.groups:
         first, second = (space.dofs(forms, cells[:, side]) for side in (0, 1))
         shared = first[0][:, None] == second[0]
         own = ~shared.any(axis=0)

@@ -21,7 +21,7 @@ from cutfeec.forms.element import element
 from cutfeec.forms.exterior import hodge_star
 from cutfeec.forms.field import Field
 from cutfeec.forms.loads import tested
-from cutfeec.forms.penalty import Joints, penalty_products
+from cutfeec.forms.penalty import FacetPairs, penalty_products
 from cutfeec.forms.physical import whole_cell_products
 from cutfeec.forms.space import Space
 from cutfeec.forms.traces import Multipliers
@@ -129,10 +129,10 @@ def _constraint(
     space = Space(layer, element(n, n - k - 1, order, order))
     multipliers, basis = Multipliers(spaces.domain, cells, space), space.element.basis
     factors = _compliance(spaces, unknown, patches, across, cells)
-    joints = Joints(layer, np.flatnonzero(layer.complex.facet_to_cells[:, 1] >= 0))
+    facets = FacetPairs(layer, np.flatnonzero(layer.complex.facet_to_cells[:, 1] >= 0))
     mu = _strength(spaces, name, order, layer, parts)
     settings = Stabilisation("all", mu=mu, weights="taylor")
-    penalty = assemble(penalty_products(space, basis, joints, settings, factors), space.size)
+    penalty = assemble(penalty_products(space, basis, facets, settings, factors), space.size)
     products = whole_cell_products(space, basis)
     mass = assemble([replace(products, scale=factors)], space.size)
     return Constraint(

@@ -37,7 +37,7 @@ def solution_warnings(
     def energy(mu: float | str) -> float:
         settings = replace(spaces.stabilisation, mu=mu)
         return sum(
-            unit * penalty_energy(fields[name], spaces.joints, settings)
+            unit * penalty_energy(fields[name], spaces.penalised, settings)
             for name, unit in units.items()
             if name != "harmonic"
         )
