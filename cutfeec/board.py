@@ -5,12 +5,12 @@ over the GIL takes a tenth of one. A sweep's tasks are as short as that, so idle
 """
 
 import threading
-from typing import Any
 
 import numpy as np
 
 from cutfeec.arrays import Indices
-from cutfeec.compiled import in_llvm, kernel
+from cutfeec.compiled import kernel
+from cutfeec.intrinsics import add, call_at, load, swap, swap_if, yield_core
 
 _POLLS = 20_000  # about 10 ms, in which the core is yielded to any other thread
 # Byte offsets in the board: the range of the calls not yet taken, as first << 32 | stop; how many
@@ -41,25 +41,25 @@ class Board:
 def _post(words: Indices, table: Indices) -> int:
     """Each row of the table is a kernel's address and its arguments. Returns the failures."""
     board = np.intp(words.ctypes.data)
-    _swap(board + _TABLE, np.intp(table.ctypes.data))
-    _swap(board + _ROW_BYTES, table.strides[0])
-    _swap(board + _OPEN, len(table))
-    _swap(board + _WAITING, len(table))
-    while _load(board + _OPEN):
+    swap(board + _TABLE, np.intp(table.ctypes.data))
+    swap(board + _ROW_BYTES, table.strides[0])
+    swap(board + _OPEN, len(table))
+    swap(board + _WAITING, len(table))
+    while load(board + _OPEN):
         if not _take(board, True):
-            _yield_core(0)
-    return _swap(board + _FAILED, 0)
+            yield_core(0)
+    return swap(board + _FAILED, 0)
 
 
 @kernel
 def _serve(words: Indices, count: Indices, seen: int) -> int:
     idle = 0
-    while _load(np.intp(count.ctypes.data)) == seen:
+    while load(np.intp(count.ctypes.data)) == seen:
         if _take(np.intp(words.ctypes.data), False):
             idle = 0
         elif idle < _POLLS:
             idle += 1
-            _yield_core(0)
+            yield_core(0)
         else:
             return 0
     return 1
@@ -71,55 +71,12 @@ def _take(board: int, from_front: bool) -> bool:
 
     Poster and helpers start from opposite ends, so that a part's data stay in one core's cache.
     """
-    waiting = _load(board + _WAITING)
+    waiting = load(board + _WAITING)
     first, stop = waiting >> 32, waiting & 0xFFFFFFFF
     call, left = (first, waiting + (1 << 32)) if from_front else (stop - 1, waiting - 1)
-    if first < stop and _swap_if(board + _WAITING, waiting, left) == waiting:
-        row = _load(board + _TABLE) + call * _load(board + _ROW_BYTES)
-        if _call(_load(row), row + 8) < 0:
-            _add(board + _FAILED, 1)
-        _add(board + _OPEN, -1)
+    if first < stop and swap_if(board + _WAITING, waiting, left) == waiting:
+        row = load(board + _TABLE) + call * load(board + _ROW_BYTES)
+        if call_at(load(row), row + 8) < 0:
+            add(board + _FAILED, 1)
+        add(board + _OPEN, -1)
     return first < stop
-
-
-def _word(builder: Any, address: Any) -> Any:
-    return builder.inttoptr(address, address.type.as_pointer())
-
-
-@in_llvm
-def _load(builder: Any, address: Any) -> Any:
-    return builder.load_atomic(_word(builder, address), "seq_cst", 8)
-
-
-@in_llvm
-def _swap(builder: Any, address: Any, new: Any) -> Any:
-    return builder.atomic_rmw("xchg", _word(builder, address), new, "seq_cst")
-
-
-@in_llvm
-def _swap_if(builder: Any, address: Any, old: Any, new: Any) -> Any:
-    return builder.extract_value(builder.cmpxchg(_word(builder, address), old, new, "seq_cst"), 0)
-
-
-@in_llvm
-def _add(builder: Any, address: Any, amount: Any) -> Any:
-    return builder.atomic_rmw("add", _word(builder, address), amount, "seq_cst")
-
-
-@in_llvm
-def _call(builder: Any, address: Any, argument: Any) -> Any:
-    from llvmlite.ir import FunctionType
-
-    kind = FunctionType(address.type, [argument.type])
-    return builder.call(builder.inttoptr(address, kind.as_pointer()), [argument])
-
-
-@in_llvm
-def _yield_core(builder: Any, unused: Any) -> Any:
-    from llvmlite.ir import FunctionType, IntType
-    from numba.core.cgutils import get_or_insert_function
-
-    builder.call(
-        get_or_insert_function(builder.module, FunctionType(IntType(32), []), "sched_yield"), []
-    )
-    return unused

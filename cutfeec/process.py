@@ -14,6 +14,7 @@ from typing import NoReturn
 from cutfeec.errors import InputError, SolveError
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+_entries: list[Callable[[], int]] = []
 
 
 def show_progress(after_seconds: float) -> None:
@@ -70,8 +71,14 @@ def _keep_freed_memory() -> None:
         tune(_M_ARENA_MAX, 1)  # threads reuse each other's
 
 
+def is_ours() -> bool:
+    """Whether `run_process` runs this process, and not a user's script."""
+    return bool(_entries)
+
+
 def run_process(entry: Callable[[], int]) -> NoReturn:
     """Run as a whole process, with the garbage collector calmed: it slows the imports most."""
+    _entries.append(entry)
     gc.set_threshold(200_000)
     _keep_freed_memory()
     status = entry()
