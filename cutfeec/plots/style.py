@@ -115,10 +115,12 @@ def tick_at(axes: Axes, values: Iterable[float]) -> None:
 
 
 def plain_y_ticks(axes: Axes) -> None:
-    """On a logarithmic axis of one to two decades, label 1, 2 and 5 in place of a crowd."""
+    """On a logarithmic axis of under two decades, a few plain numbers in place of a crowd."""
     low, high = axes.get_ylim()
-    if 10 < high / low < 100:
-        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    if axes.get_yscale() == "log" and 3 < high / low < 100 and 1e-4 < low < 1e4:
+        axes.yaxis.set_major_locator(
+            LogLocator(subs=(1, 2, 5) if high / low > 10 else (1, 2, 3, 5))
+        )
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axes.yaxis.set_minor_locator(NullLocator())
 
