@@ -13,7 +13,7 @@ from typing import NoReturn
 
 from cutfeec.errors import InputError, SolveError
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _entries: list[Callable[[], int]] = []
 
 
@@ -64,11 +64,13 @@ def import_numpy() -> None:
 
 
 def _keep_freed_memory() -> None:
-    """glibc returns work arrays to the system, and every batch then waits for fresh pages."""
+    """glibc returns work arrays to the system, and every batch then waits for fresh pages.
+
+    Leave each thread its own arena: in a shared one, arrays move between the cores' caches.
+    """
     if sys.platform == "linux" and (tune := getattr(ctypes.CDLL(None), "mallopt", None)):
         tune(_M_MMAP_THRESHOLD, 32 << 20)
         tune(_M_TRIM_THRESHOLD, 512 << 20)
-        tune(_M_ARENA_MAX, 1)  # threads reuse each other's
 
 
 def is_ours() -> bool:
