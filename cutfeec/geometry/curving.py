@@ -11,7 +11,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from cutfeec.arrays import Floats, Indices, Mask, chunks, cofactor_vectors, matches, taken, tasks
+from cutfeec.arrays import Floats, Indices, Mask, chunks, cofactor_vectors, matches, taken
 from cutfeec.geometry import bulges
 from cutfeec.geometry.clipping import Clipped, interface
 from cutfeec.geometry.roots import unit_roots
@@ -85,7 +85,8 @@ def fit_patches(
             own.bulge[:, edge * (order - 1) : (edge + 1) * (order - 1)] = modes
         bend_interiors(level_set, own, order)
 
-    in_parallel(bend, list(tasks(len(ends), 8)))
+    # Few and equal parts, since each takes the GIL hundreds of times.
+    in_parallel(bend, list(chunks(len(ends), budget=min(max(len(ends) // 2 + 1, 2048), 1 << 14))))
     if straight is not None:
         bulge[straight.any(axis=1), len(bulges.patch_edges(n)) * (order - 1) :] = 0
     return fit

@@ -190,12 +190,12 @@ def _partition(division: _Division, order: int) -> Partition:
         division.outward,
         np.zeros(len(owner), dtype=int),
     )
+    edge = in_background(lambda: _rim(division, interface, order))
     fractions = partition.fractions(mesh, pieces, interface, order)
     is_cut = np.abs(fractions - 1) > ROUND_OFF
     is_cut[subcells.parent[(values > 0).any(axis=1)]] = True
-    edge = _rim(division, interface, order)
     return Partition(
-        mesh, order, pieces, interface, edge, fractions, is_cut, division.joints,
+        mesh, order, pieces, interface, edge(), fractions, is_cut, division.joints,
         division.physical_betti(), division.warnings, division.complex,
     )  # fmt: skip
 

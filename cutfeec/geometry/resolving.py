@@ -1,6 +1,7 @@
 """Subdivide cells until polynomial patches follow the boundary, and find where they cannot."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from cutfeec.geometry.rules import lattice
 from cutfeec.geometry.subcells import Subcells
 from cutfeec.mesh.complex import local_faces
 from cutfeec.mesh.simplices import Mesh, PointFunction, diameters, spread
-from cutfeec.threads import in_parallel
+from cutfeec.threads import in_background, in_parallel
 
 ROUNDS_PER_DIMENSION = 3  # bisections enough to shrink a subcell about eightfold
 SAMPLE_DEGREE = 4
@@ -40,9 +41,10 @@ class Resolver:
     ) -> None:
         self.level_set, self.mesh, self.values, self.order = level_set, mesh, values, order
         cells = mesh.sorted_cells
-        self.size = diameters(mesh.points[cells])
+        size = in_background(lambda: diameters(taken(mesh.points, cells)))
         self.spread = mesh.vertex_spread(values)[cells.T].max(axis=0)
         self.near = within & (np.abs(values)[cells.T].min(axis=0) < self.spread)
+        self.size = size()
         self.noise = ROUND_OFF * self.spread * (1 + 1e-3 * np.abs(mesh.points).max() / self.size)
         self.tolerance = self._tolerance()
 
@@ -59,9 +61,10 @@ class Resolver:
         fresh, first = self.near[subcells.parent], None
         for _ in range(ROUNDS_PER_DIMENSION * self.mesh.dimension):
             examined = subcells.subset(fresh)
+            hidden = in_background(partial(self._hidden_crossings, examined, self.noise))
             crossed, fit = self._fit(examined, None)
             first = first or (examined.parent[crossed], fit)
-            ends, parents = self._edges_to_halve(examined, crossed, fit)
+            ends, parents = self._edges_to_halve(examined, hidden(), crossed, fit)
             if not len(ends):
                 break
             values = evaluate(self.level_set, subcells.points[ends].mean(axis=1))
@@ -91,10 +94,12 @@ class Resolver:
         return self.size * np.clip((bend / 4) ** self.order / 4, 1e-11, WORST_MISFIT)
 
     def _edges_to_halve(
-        self, subcells: Subcells, crossed: Indices, fit: Fit
+        self, subcells: Subcells, suspect: Mask, crossed: Indices, fit: Fit
     ) -> tuple[Indices, Indices]:
-        """Distinct edges (E, 2), the longest suspect one of each subcell, and a parent of each."""
-        suspect = self._hidden_crossings(subcells, self.noise)
+        """Distinct edges (E, 2), the longest `suspect` one of each subcell, and a parent of each.
+
+        The edges of a subcell whose patch fails are suspect too.
+        """
         failed = self._failed(subcells.parent[crossed], fit, self.tolerance)
         suspect[crossed[fit.layout.source[failed]]] = True
         rows = np.flatnonzero(suspect.any(axis=1))
@@ -143,7 +148,8 @@ class Resolver:
 
     def _finish(self, subcells: Subcells, parents: Indices, first: Fit) -> Resolved:
         """Most of the `parents` were never divided, so their `first` fit still serves."""
-        crossed = _crossed(subcells)
+        crossed, nearby = _crossed(subcells), subcells.subset(self.near[subcells.parent])
+        hidden = in_background(partial(self._hidden_crossings, nearby, WORST_MISFIT * self.spread))
         place = np.full(len(self.mesh.cells), -1)
         place[parents] = np.arange(len(parents))
         place = place[subcells.parent[crossed]]
@@ -151,12 +157,11 @@ class Resolver:
         place[new] = len(parents) + np.arange(new.sum())
         fit = chosen_fits([first, self._fit(subcells.subset(crossed[new]), None)[1]], place)
         failed = self._failed(subcells.parent[crossed], fit, WORST_MISFIT * self.size)
-        nearby = subcells.subset(self.near[subcells.parent])
-        hidden = self._hidden_crossings(nearby, WORST_MISFIT * self.spread).any(axis=1)
         flat = subcells.parent[crossed[fit.layout.source[failed]]]
         if failed.any():
             crossed, fit = self._fit(subcells, _shared_edges(subcells.cells[crossed], fit, failed))
-        return Resolved(subcells, crossed, fit, np.union1d(flat, nearby.parent[hidden]))
+        unresolved = np.union1d(flat, nearby.parent[hidden().any(axis=1)])
+        return Resolved(subcells, crossed, fit, unresolved)
 
 
 def _crossed(subcells: Subcells) -> Indices:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy import uintp
 from scipy import sparse
 
-from cutfeec.arrays import Floats, Indices, Sparse
+from cutfeec.arrays import Floats, Indices, Sparse, add_rows, taken
 from cutfeec.compiled import kernel
 from cutfeec.linalg.direct import Factorisation
 from cutfeec.linalg.products import Product, relax
@@ -133,4 +133,5 @@ class ExactSolve:
         self._dofs, self._rows = dofs, Product(rows)
 
     def sweep(self, right_side: Floats, solution: Floats, _forward: bool = True) -> None:
-        solution[self._dofs] += self._factors.solve(right_side[self._dofs] - self._rows(solution))
+        residual = taken(right_side, self._dofs) - self._rows(solution)
+        add_rows(solution, self._dofs, self._factors.solve(residual))
