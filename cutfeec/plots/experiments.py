@@ -61,9 +61,7 @@ def experiment_figure(table: pd.DataFrame, plotted: Sequence[str] = ()) -> Figur
         quantities = {c: quantities.get(c, literal(c)) for c in _columns_named(table, plotted)}
     rows = list(table.groupby(["x_column", "dimension", "form_degree"], sort=False))
     lone = len(rows) * len(quantities) == 1
-    size = (
-        (5.6, 4.2) if lone else (3.1 if len(quantities) < 4 else 2.5, 2.9 if len(rows) < 3 else 2.6)
-    )
+    size = (5.6, 4.2) if lone else (3.1 if len(quantities) < 4 else 2.5, 2.9)
     if len(quantities) == 1 and len(rows) <= 4:  # side by side, or the legend would not fit
         figure, grid = panels(1, len(rows), *size)
         grid = grid.T

@@ -105,9 +105,10 @@ def panels(rows: int, columns: int, width: float = 3.6, height: float = 3.2) -> 
 def tick_at(axes: Axes, values: Iterable[float]) -> None:
     """Label a logarithmic x axis at the data, if they lie far enough apart."""
     ticks: list[float] = []
-    ordered = sorted(set(values))
+    ordered, inches = sorted(set(values)), axes.bbox.width / axes.figure.dpi
+    share = 0.2 if inches > 1.8 else 0.35  # of the axis, which a label needs
     for value in ordered:
-        if not ticks or value / ticks[-1] > (ordered[-1] / ordered[0]) ** 0.2:
+        if not ticks or value / ticks[-1] > (ordered[-1] / ordered[0]) ** share:
             ticks.append(value)
     axes.xaxis.set_major_locator(FixedLocator(ticks))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.3g}"))
