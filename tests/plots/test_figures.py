@@ -95,7 +95,7 @@ def test_eigenvalues_stand_beside_their_reference():
     np.testing.assert_allclose(values.lines[0].get_ydata(), np.array([1, 2, 3]) * (1 + 0.1**2))
     assert [segment[0, 1] for segment in values.collections[0].get_segments()] == [1, 2, 3]
     assert [text.get_text() for text in differences.texts] == ["$h^{2}$", "$h^{4}$"]
-    assert {"Dauge", "spurious"} < {text.get_text() for text in figure.legends[0].texts}
+    assert {"Dauge", "spurious"} < {text.get_text() for text in values.get_legend().texts}
 
 
 def test_eigenvalues_need_no_reference():
