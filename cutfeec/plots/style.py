@@ -8,7 +8,7 @@ import matplotlib as mpl
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, NullLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from cutfeec.io.files import atomic
 from cutfeec.plots.series import MEASURES, SYMBOLS
@@ -118,10 +118,9 @@ def tick_at(axes: Axes, values: Iterable[float]) -> None:
 def plain_y_ticks(axes: Axes) -> None:
     """On a logarithmic axis of under two decades, a few plain numbers in place of a crowd."""
     low, high = axes.get_ylim()
-    if axes.get_yscale() == "log" and 3 < high / low < 100 and 1e-4 < low < 1e4:
-        axes.yaxis.set_major_locator(
-            LogLocator(subs=(1, 2, 5) if high / low > 10 else (1, 2, 3, 5))
-        )
+    if axes.get_yscale() == "log" and 1e-4 < low < 1e4 and high < 100 * low:
+        steps = LogLocator(subs=(1, 2, 5) if high > 10 * low else (1, 2, 3, 5))
+        axes.yaxis.set_major_locator(steps if high > 3 * low else MaxNLocator(4))
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axes.yaxis.set_minor_locator(NullLocator())
 
