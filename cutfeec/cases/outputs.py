@@ -11,6 +11,7 @@ from cutfeec.geometry.quadrature import boundary_measure
 from cutfeec.io.labels import REST, Labels
 from cutfeec.io.vtu import write_boundary, write_labelled
 from cutfeec.problems.posing import Posed
+from cutfeec.threads import in_background
 
 
 def labels_of(posed: Posed) -> Labels:
@@ -30,11 +31,18 @@ def write_views(folder: Path, posed: Posed, fields: dict[str, Field], shown: str
     from cutfeec.plots.fields import save_picture
 
     labels = labels_of(posed)
-    write_labelled(folder / "solution.vtu", fields, labels)
-    if labels.parts:
-        write_boundary(folder / "boundary.vtu", fields, labels)
-    cut_open = _buries_a_material(posed) or _is_mostly_given(posed, shown)
-    save_picture(folder / "solution.png", fields[shown], shown, labels, cut_open)
+
+    def write_fields() -> None:
+        write_labelled(folder / "solution.vtu", fields, labels)
+        if labels.parts:
+            write_boundary(folder / "boundary.vtu", fields, labels)
+
+    written = in_background(write_fields)
+    try:
+        cut_open = _buries_a_material(posed) or _is_mostly_given(posed, shown)
+        save_picture(folder / "solution.png", fields[shown], shown, labels, cut_open)
+    finally:
+        written()
 
 
 def _buries_a_material(posed: Posed) -> bool:
