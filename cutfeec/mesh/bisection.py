@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from cutfeec.arrays import INDEX, Floats, Indices, Mask, number_keys
+from cutfeec.arrays import INDEX, Floats, Indices, Mask, number_keys, taken
+from cutfeec.compiled import kernel
 from cutfeec.mesh.complex import local_faces
-from cutfeec.mesh.simplices import Mesh
+from cutfeec.mesh.locate import point_keys
+from cutfeec.mesh.simplices import Mesh, diameters
 
 
 def halved(mesh: Mesh, marked: Mask) -> Mesh:
@@ -20,25 +22,38 @@ def halved(mesh: Mesh, marked: Mask) -> Mesh:
 def _bisected(points: Floats, cells: Indices, marked: Mask) -> tuple[Floats, Indices, Indices]:
     """New points and cells, and each cell's parent."""
     local = np.array(local_faces(points.shape[1], 1))
-    ends = np.sort(cells[:, local], axis=2).reshape(-1, 2)
-    examples, edges = number_keys(ends[:, 0].astype(np.int64) * len(points) + ends[:, 1])
-    ends, edges = ends[examples], edges.reshape(len(cells), -1)
+    first, second = (np.take(cells, own, axis=1).ravel() for own in local.T)
+    low, high = np.minimum(first, second), np.maximum(first, second)
+    examples, edges = number_keys(low.astype(np.int64) * len(points) + high)
+    ends, edges = np.c_[low[examples], high[examples]], edges.reshape(len(cells), -1)
     # One order for all cells, so that neighbours split a facet alike; round-off breaks no tie.
-    lengths = np.linalg.norm(points[ends[:, 1]] - points[ends[:, 0]], axis=1)
+    lengths = diameters(taken(points, ends))
     order = np.argsort(np.round(1000 * np.log(lengths / lengths.max()) + 0.37), kind="stable")
-    ends, edges = ends[order], np.argsort(order)[edges]
+    ends, edges = taken(ends, order), np.argsort(order)[edges]
     longest, split = edges.max(axis=1), np.zeros(len(ends), dtype=bool)
-    while marked.any():
-        split[longest[marked]] = True
-        marked = split[edges].any(axis=1) & ~split[longest]
+    split[longest[marked]] = True
+    _close(edges, longest, split)
     midpoint = np.where(split, len(points) + np.cumsum(split) - 1, -1)
     cells, parent = _split_in_order(cells, midpoint[edges], local)
     return np.vstack([points, points[ends[split]].mean(axis=1)]), cells, parent
 
 
+@kernel
+def _close(edges: Indices, longest: Indices, split: Mask) -> None:
+    """Split the longest edge of every cell that has a split edge, until none is left."""
+    is_open = True
+    while is_open:
+        is_open = False
+        for cell in range(len(edges)):
+            for edge in edges[cell]:
+                if split[edge] and not split[longest[cell]]:
+                    split[longest[cell]] = is_open = True
+
+
 def _split_in_order(cells: Indices, midpoints: Indices, local: Indices) -> tuple[Indices, Indices]:
     """Split each cell at the midpoints (cells, edges) that are not -1, the highest first."""
     parent, finished = np.arange(len(cells)), []
+    has_corner = (local == np.arange(cells.shape[1])[:, None, None]).any(axis=2)
     while len(cells):
         busy = midpoints.max(axis=1) >= 0
         finished.append((cells[~busy], parent[~busy]))
@@ -46,7 +61,7 @@ def _split_in_order(cells: Indices, midpoints: Indices, local: Indices) -> tuple
         cells, midpoints = np.tile(cells[busy], (2, 1)), np.tile(midpoints[busy], (2, 1))
         parent, replaced = np.tile(parent[busy], 2), local[chosen].T.ravel()
         cells[np.arange(len(cells)), replaced] = midpoints.max(axis=1)
-        midpoints[(local == replaced[:, None, None]).any(axis=2)] = -1
+        midpoints[taken(has_corner, replaced)] = -1
     cells, parent = (np.concatenate(parts) for parts in zip(*finished, strict=True))
     order = np.argsort(parent, kind="stable")
     return cells[order], parent[order]
@@ -54,9 +69,8 @@ def _split_in_order(cells: Indices, midpoints: Indices, local: Indices) -> tuple
 
 def _shape_numbers(points: Floats, cells: Indices) -> Indices:
     """Equal for translates. A grid's vertices stay on a finer grid, so rounding is safe."""
-    corners = points[np.sort(cells, axis=1)]
-    steps = np.abs(corners[:, 1:] - corners[:, :1])
-    unit = np.where(steps > 1e-7 * steps.max(axis=(0, 1)), steps, np.inf).min(axis=(0, 1))
-    whole = np.rint((corners[:, 1:] - corners[:, :1]) / unit * 4).astype(np.int64)
-    rows = np.ascontiguousarray(whole.reshape(len(cells), -1))
-    return np.unique(rows.view(f"V{rows[0].nbytes}"), return_inverse=True)[1].ravel().astype(INDEX)
+    corners = taken(points, np.sort(cells, axis=1))
+    steps = np.ascontiguousarray((corners[:, 1:] - corners[:, :1]).T)
+    units = [own[own > 1e-7 * own.max()].min() for own in np.abs(steps)]
+    whole = np.rint(steps / np.reshape(units, (-1, 1, 1)) * 4)
+    return number_keys(point_keys(whole.reshape(-1, len(cells)).T))[1]

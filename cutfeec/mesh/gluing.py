@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from cutfeec.arrays import INDEX, Indices, Mask, components, number_keys, pairs_within
+from cutfeec.arrays import INDEX, Indices, Mask, components, number_keys, pairs_within, taken
 from cutfeec.mesh.complex import (
     Gluing,
     SimplicialComplex,
@@ -17,6 +17,7 @@ from cutfeec.mesh.complex import (
     local_faces,
     opposite_corners,
 )
+from cutfeec.threads import in_parallel
 
 # By dimension d, pairs (m, 2) of slots. The d-face with local number f in cell c has the slot
 # c * (d-faces a cell) + f.
@@ -39,7 +40,7 @@ def bonded_classes(cell_count: int, dimension: int, bonds: Bonds) -> list[Indice
         if d:
             cell, local = np.divmod(_spanning(classes[-1].ravel()), width)
             lower = cell[..., None] * len(local_faces(dimension, d - 1))
-            inherited = (lower + local_boundaries(dimension, d)[local]).transpose(0, 2, 1)
+            inherited = (lower + taken(local_boundaries(dimension, d), local)).transpose(0, 2, 1)
             inherited = inherited.reshape(-1, 2)
     return classes[::-1]
 
@@ -67,7 +68,9 @@ def separated(
     kept = np.ones(count, dtype=bool)
     kept[cells] = False
     kept[cells[np.unique(classes[n], return_index=True)[1]]] = True
-    numbers = [number_keys(own[kept].ravel())[1].reshape(kept.sum(), -1) for own in keys]
+    numbers = in_parallel(
+        lambda own: number_keys(taken(own, kept).ravel())[1].reshape(kept.sum(), -1), keys
+    )
     is_new = (base.cell_to[0][1:] != base.cell_to[0][:-1]).any(axis=1)
     origin = np.cumsum(np.r_[0, is_new], dtype=INDEX)[kept]
     gluing = Gluing(np.hstack([numbers[0][:, :0], *numbers[1:]]), origin)
