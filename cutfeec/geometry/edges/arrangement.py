@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from cutfeec.geometry.ridges import ridge_crossings
 from cutfeec.geometry.subcells import Subcells
 from cutfeec.mesh.complex import local_faces
 from cutfeec.mesh.simplices import PointFunction
+from cutfeec.threads import in_parallel
 
 
 class Arrangement:
@@ -29,7 +31,7 @@ class Arrangement:
         creases = list(dict.fromkeys(crease for face in found.faces for crease in face.creases))
         self.functions = [face.function for face in found.faces] + creases
         at_vertices = [evaluate(function, self.mesh.points) for function in self.functions]
-        self._noise = np.column_stack([noise(self.mesh, values) for values in at_vertices])
+        self._noise = np.column_stack(in_parallel(partial(noise, self.mesh), at_vertices))
         self._is_curved = np.r_[found.is_curved, np.full(len(creases), patch_degree > 1)]
         near = np.zeros(len(self.mesh.points), dtype=bool)
         near[self.mesh.cells[found.relevant.any(axis=0)]] = True

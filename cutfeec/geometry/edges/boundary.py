@@ -1,10 +1,11 @@
 """The boundary of the subcells that are inside, bent onto its faces and their edges."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from cutfeec.arrays import Floats, Indices, Mask, determinants, number_keys
+from cutfeec.arrays import Floats, Indices, Mask, chunks, determinants, number_keys
 from cutfeec.geometry import bulges, curving
 from cutfeec.geometry.domain import Patches
 from cutfeec.geometry.edges.arrangement import Arrangement
@@ -13,6 +14,7 @@ from cutfeec.geometry.resolving import WORST_MISFIT
 from cutfeec.geometry.subcells import Subcells
 from cutfeec.mesh.complex import SimplicialComplex
 from cutfeec.mesh.simplices import diameters
+from cutfeec.threads import in_parallel
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,14 +73,19 @@ def _bent(arrangement: Arrangement, facets: _Facets, size: Floats) -> tuple[Floa
         return bulge, outward, missed
     if n > 1:
         bulge[:, : len(bulges.patch_edges(n)) * (order - 1)] = _edge_modes(arrangement, facets)
-    for number in np.unique(facets.face[facets.face >= 0]):
-        function, rows = arrangement.functions[number], np.flatnonzero(facets.face == number)
+
+    def bend(rows: Indices) -> None:
+        number = facets.face[rows[0]]
+        function = arrangement.functions[number]
         outward[rows] = curving.gradient(function, facets.points[rows].mean(axis=1), size[rows])
         if arrangement.found.is_curved[number]:
             bent = curving.Bent(facets.points[rows], bulge[rows], size[rows], outward[rows])
             curving.bend_interiors(function, bent, order)
             bulge[rows] = bent.bulge
             missed[rows] = curving.misfit(function, bent, order) > WORST_MISFIT * size[rows]
+
+    faces = [np.flatnonzero(facets.face == own) for own in range(len(arrangement.found.faces))]
+    in_parallel(bend, [rows[part] for rows in faces for part in chunks(len(rows), 1, 1 << 13)])
     return bulge, outward, missed
 
 
@@ -103,10 +110,8 @@ def _edge_modes(arrangement: Arrangement, facets: _Facets) -> Floats:
     chord = points[:, 1:] - points[:, :1]
     fixed = np.hstack([facet_normals(arrangement.mesh, facets.parent[patch], support), chord])
     reach, xi = np.linalg.norm(chord[:, 0], axis=1) / 2, bulges.edge_nodes(order)
-    moves = np.stack(
-        [moves_onto(arrangement.functions, on[rows], node @ points, fixed, reach) for node in xi.T],
-        axis=1,
-    )
+    onto = partial(moves_onto, arrangement.functions, on[rows])
+    moves = np.stack(in_parallel(lambda node: onto(node @ points, fixed, reach), list(xi.T)), 1)
     size = np.linalg.norm(moves, axis=2).max(axis=1)
     moves[~(size > curving.ROUND_OFF * (reach + 1e-3 * np.abs(points).max(axis=(1, 2))))] = 0
     modes = np.zeros((len(ends), order - 1, n))

@@ -1,6 +1,7 @@
 """Divide a background mesh by a tree of faces."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from cutfeec.mesh.cohomology import Cohomology
 from cutfeec.mesh.complex import SimplicialComplex
 from cutfeec.mesh.gluing import without_pinches
 from cutfeec.mesh.simplices import Mesh
+from cutfeec.threads import in_background
 
 _ATTEMPTS = 3
 
@@ -36,6 +38,7 @@ def divide(tree: Tree, background: Background, geometry_order: int) -> Partition
         if degree > 1:
             inside = _as_moved(found.mesh, inside)
         fine = _complex(inside.cells, len(inside.points))
+        betti = in_background(partial(_betti, fine))
         patches, unresolved = boundary_patches(arrangement, inside, fine)
         # A few misses are where an edge grazes the mesh. Many have a cause that halving leaves.
         if not 0 < len(unresolved) <= 10 + is_cut.sum() / 50:
@@ -65,9 +68,13 @@ def divide(tree: Tree, background: Background, geometry_order: int) -> Partition
         fractions=fractions,
         is_cut=is_cut[origin] | (np.abs(fractions - 1) > ROUND_OFF),
         joints=joints[layer[joints].any(axis=1)],
-        physical_betti=Cohomology(without_pinches(fine)).betti(),
+        physical_betti=betti(),
         warnings=partition.fallback_warnings(found.mesh, unresolved),
     )
+
+
+def _betti(fine: SimplicialComplex) -> list[int]:
+    return Cohomology(without_pinches(fine)).betti()
 
 
 def _as_moved(mesh: Mesh, subcells: Subcells) -> Subcells:

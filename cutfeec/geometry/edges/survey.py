@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from cutfeec.arrays import Floats, Mask
+from cutfeec.arrays import Floats, Mask, distinct
 from cutfeec.errors import InputError, format_point
 from cutfeec.geometry import trees
 from cutfeec.geometry.curving import ROUND_OFF, evaluate
@@ -13,6 +13,7 @@ from cutfeec.geometry.trees import LEVEL_SET_KEY, Face, Tree
 from cutfeec.mesh.background import Background, bounds_of, largest_diameter
 from cutfeec.mesh.box import BoxMesh
 from cutfeec.mesh.simplices import Mesh, PointFunction
+from cutfeec.threads import in_parallel
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,7 @@ def survey(tree: Tree, background: Background, curved: bool) -> Survey:
     mesh = nearby_cells(tree, background)
     bounds = bounds_of(background)
     is_flat = np.array([_is_affine(face.function, bounds) for face in faces])
-    sides = np.array([_sides(mesh, face, flat) for face, flat in zip(faces, is_flat, strict=True)])
+    sides = np.array(in_parallel(lambda i: _sides(mesh, faces[i], is_flat[i]), range(len(faces))))
     by_face = dict(zip(faces, sides, strict=True))
     keep = trees.combined(tree, by_face.__getitem__) <= 0
     relevant = np.array(list(trees.deciding(tree, dict(by_face.items())).values()))[:, keep]
@@ -134,7 +135,7 @@ def _sides(mesh: Mesh, face: Face, is_flat: bool) -> Floats:
 def _require_finite(found: Survey) -> None:
     mesh = found.mesh
     for face, relevant in zip(found.faces, found.relevant, strict=True):
-        points = mesh.points[np.unique(mesh.cells[relevant])]
+        points = mesh.points[distinct(mesh.cells[relevant], len(mesh.points))]
         if (faulty := ~np.isfinite(evaluate(face.function, points))).any():
             where = format_point(points[faulty][0])
             raise InputError(f"{LEVEL_SET_KEY}: it is NaN or infinite at {where}.")
