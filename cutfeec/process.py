@@ -6,7 +6,9 @@ import gc
 import logging
 import os
 import sys
+import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from importlib import util
 from typing import NoReturn
@@ -18,15 +20,26 @@ _entries: list[Callable[[], int]] = []
 
 
 def show_progress(after_seconds: float) -> None:
-    """Send progress to standard error once the work has proved long."""
-    start = time.time()
+    """Send progress to standard error once the work has proved long, from its latest step on."""
+    start, withheld = time.time(), deque[logging.LogRecord](maxlen=1)
     handler = logging.StreamHandler(sys.stderr)
 
-    def stamp(record: logging.LogRecord) -> bool:
+    def is_due(record: logging.LogRecord) -> bool:
         record.elapsed = record.created - start
-        return record.created - start >= after_seconds
+        withheld.clear()
+        if record.created - start < after_seconds:
+            withheld.append(record)
+        return not withheld
 
-    handler.addFilter(stamp)
+    def catch_up() -> None:
+        for record in list(withheld):
+            handler.emit(record)
+
+    if after_seconds and is_ours():  # in a caller's process, it could outlive the work
+        timer = threading.Timer(after_seconds, catch_up)
+        timer.daemon = True
+        timer.start()
+    handler.addFilter(is_due)
     handler.setFormatter(logging.Formatter("[%(elapsed)6.1f s] %(message)s"))
     logger = logging.getLogger("cutfeec")
     logger.handlers = [handler]
