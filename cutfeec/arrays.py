@@ -1,6 +1,7 @@
 """Array types, and the index manipulations that stand in for loops over cells."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from math import prod
 from typing import Any, TypeAlias
 
@@ -23,6 +24,12 @@ def chunks(count: int, entries_each: int = 1, budget: int = CHUNK_ENTRIES) -> It
     step = max(1, budget // max(1, entries_each))
     for start in range(0, count, step):
         yield slice(start, min(start + step, count))
+
+
+def grouped_chunks(groups: Indices, budget: int) -> list[slice]:
+    """Slices of about `budget` of the ascending `groups`, which divide none of them."""
+    starts = np.unique(np.searchsorted(groups, groups[::budget])).tolist()
+    return [slice(*ends) for ends in pairwise([*starts, len(groups)])]
 
 
 def tasks(count: int, entries_each: int = 1) -> Iterator[slice]:

@@ -93,6 +93,11 @@ class kernel:  # a decorator, hence the name
         """Lets sums be reordered, and so vectorised. That would slow short ones."""
         return kernel(function, ("contract", "reassoc"))
 
+    @staticmethod
+    def as_written(function: Any) -> "kernel":
+        """Fuses no product with a sum, so a formula rounds alike wherever it is inlined."""
+        return kernel(function, ())
+
     def __call__(self, *arguments: Any) -> Any:
         address, words = self.packed(arguments)
         return self.checked(_ENTRY(address)(words))

@@ -7,12 +7,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from cutfeec.arrays import INDEX, Floats, Indices, Mask, cofactor_vectors, distinct
+from cutfeec.arrays import INDEX, Floats, Indices, Mask, cofactor_vectors, distinct, taken, tasks
 from cutfeec.geometry.trees import Tree
 from cutfeec.mesh.background import Background
 from cutfeec.mesh.cohomology import Cohomology, cohomology_of
 from cutfeec.mesh.complex import SimplicialComplex
 from cutfeec.mesh.simplices import Mesh
+from cutfeec.threads import in_parallel
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,9 +72,15 @@ def concatenated(groups: Sequence[Owned]) -> Owned:
 
 def vector_areas(mesh: Mesh, patches: Patches) -> Floats:
     """(patches, n): the outward normal of each chord, times its measure and (n-1)!."""
-    steps = patches.corners[:, 1:] - patches.corners[:, :1]
-    areas = cofactor_vectors(steps @ mesh.points[mesh.sorted_cells[patches.owner]])
-    return areas * patches.orientation[:, None]
+
+    def fill(part: slice) -> None:
+        steps = patches.corners[part, 1:] - patches.corners[part, :1]
+        corners = taken(mesh.points, taken(mesh.sorted_cells, patches.owner[part]))
+        areas[part] = cofactor_vectors(steps @ corners) * patches.orientation[part, None]
+
+    areas = np.empty((len(patches.owner), mesh.dimension), order="F")
+    in_parallel(fill, list(tasks(len(areas), 4)))
+    return areas
 
 
 @dataclass(frozen=True, eq=False)

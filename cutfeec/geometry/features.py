@@ -1,11 +1,14 @@
 """Where a cut domain has features that its mesh does not resolve."""
 
+from itertools import islice
+
 import numpy as np
 
-from cutfeec.arrays import Floats, Indices, Mask, chunks, components, number_keys
+from cutfeec.arrays import Floats, Indices, Mask, components, grouped_chunks, number_keys, taken
 from cutfeec.geometry.domain import CutDomain, vector_areas
 from cutfeec.geometry.facets import ANCHOR_FRACTION
 from cutfeec.mesh.complex import local_faces
+from cutfeec.threads import parallel_map
 
 
 def thin_cells(domain: CutDomain) -> Mask:
@@ -31,15 +34,12 @@ def hole_vertices(domain: CutDomain, one_will_do: bool = False) -> Indices:
     vertex = cells[owner].ravel()
     order = np.argsort(vertex, kind="stable")
     vertex, patch = vertex[order].astype(np.int64), order // (n + 1)
-    found = [np.empty(0, dtype=int)]
-    count = len(domain.mesh.points)
-    for part in chunks(count, len(vertex) // count + 1, budget=1 << 14):
-        rows = slice(*np.searchsorted(vertex, [part.start, part.stop]))
-        if rows.stop > rows.start:
-            found.append(_not_discs(vertex[rows], simplices[patch[rows]]))
-        if one_will_do and len(found[-1]):
-            break
-    vertices = np.concatenate(found)
+
+    def not_discs(rows: slice) -> Indices:
+        return _not_discs(vertex[rows], taken(simplices, patch[rows]))
+
+    found = filter(len, parallel_map(not_discs, grouped_chunks(vertex, 1 << 14)))
+    vertices = np.concatenate([vertex[:0], *islice(found, 1 if one_will_do else None)])
     return vertices if len(vertices) else _most_enclosed(domain)
 
 
@@ -56,7 +56,7 @@ def _most_enclosed(domain: CutDomain) -> Indices:
 def _welded_boundary(domain: CutDomain) -> tuple[Indices, Indices]:
     """Owners (m,) and ascending corner numbers (m, n) of the patches that have not collapsed."""
     mesh, patches = domain.mesh, domain.interface
-    points: Floats = patches.corners @ mesh.points[mesh.sorted_cells[patches.owner]]
+    points: Floats = patches.corners @ taken(mesh.points, taken(mesh.sorted_cells, patches.owner))
     # Corners that rounding separates by mischance can only hide a loop or fake one, in one place.
     steps = (points - mesh.points.min(axis=0)) / domain.diameter * 1e9 + np.sqrt(0.1)
     factors = np.random.default_rng(0).integers(1 << 62, size=domain.dimension)
@@ -83,7 +83,9 @@ def _not_discs(group: Indices, simplices: Indices) -> Indices:
     # adds. A corner is inner if the patches around it close up.
     excess = np.bincount(part) - np.bincount(part[a[first != second]], minlength=part.max() + 1)
     if n == 3:
-        slots = (a[:, None] * n + sides[side_a]).ravel(), (b[:, None] * n + sides[side_b]).ravel()
+        slots = [
+            (c[:, None] * n + taken(sides, own)).ravel() for c, own in ((a, side_a), (b, side_b))
+        ]
         fan = components(count * n, *slots)
         shared = np.repeat(first != second, 2)
         closed = np.bincount(fan[slots[0][shared]], minlength=fan.max() + 1) >= np.bincount(fan)

@@ -160,7 +160,8 @@ def _irregular_vertices(partition: Partition, areas: Floats) -> Mask:
     face, irregular = np.zeros(count, dtype=int), np.zeros(count, dtype=bool)
     face[corners] = patches.face
     for vertices in corners:
-        turned = ((mean[:, vertices] * directions).sum(axis=0) < 0.5) & directions.any(axis=0)
+        cosines = (mean.take(vertices, axis=1) * directions).sum(axis=0)
+        turned = (cosines < 0.5) & directions.any(axis=0)
         irregular[vertices[turned | (face[vertices] != patches.face)]] = True
     layer = mesh.cells[distinct(partition.pieces.owner, len(mesh.cells))]
     irregular[layer[1:][(layer[1:] == layer[:-1]).all(axis=1)]] = True
@@ -201,6 +202,8 @@ def _merged(partition: Partition, target: Indices) -> Partition:
 
     def moved(items: Owned) -> Owned:
         owned = replace(items, owner=target[items.owner])
+        if (np.diff(owned.owner) >= 0).all():
+            return owned
         return rows_of(owned, np.argsort(owned.owner, kind="stable"))
 
     return replace(

@@ -7,6 +7,7 @@ import pytest
 import cutfeec as cf
 from cutfeec.geometry.cutting import cut, mesh_around
 from cutfeec.geometry.quadrature import boundary_measure
+from cutfeec.geometry.surfaces import polygons
 from helpers import as_surface, box_surface, cube, random_polynomial
 
 Manifold = manifold3d.Manifold
@@ -64,3 +65,32 @@ def test_a_surface_needs_no_mesh():
     assert spaces.domain.volume == pytest.approx(8, rel=1e-12)
     with pytest.raises(cf.InputError, match=r"mesh\.bounds"):
         cf.discretise(cf.ball(1))
+
+
+def test_a_surface_is_cut_alike_in_many_parts(monkeypatch):
+    slot = Manifold.cube([2, 0.002, 2]).translate([-0.2, 0.03, -1])
+    shape = as_surface(Manifold.sphere(0.8, 16) - slot)
+    whole = cut(shape, cube(3, 6))
+    monkeypatch.setattr(polygons, "_PAIRS_A_PART", 1)  # so some parts have no polygon
+    parts = cut(shape, cube(3, 6))
+    assert whole.complex.gluing is not None
+    assert parts.complex.counts == whole.complex.counts
+    np.testing.assert_allclose(np.sort(parts.fractions), np.sort(whole.fractions), atol=1e-14)
+
+
+@pytest.mark.parametrize("kind", ["surface", "faces"])
+def test_threads_change_no_bit_of_a_cut(monkeypatch, kind):
+    monkeypatch.setattr(polygons, "_PAIRS_A_PART", 500)
+    bore = Manifold.cylinder(3, 0.1, 0.1, 12).translate([0.1, 0.1, -1.5])
+    shape = {
+        "surface": as_surface(Manifold.sphere(0.8, 16) - bore),
+        "faces": cf.ball(0.8) - cf.cylinder(0.4),
+    }[kind]
+
+    def arrays(threads):
+        monkeypatch.setenv("OMP_NUM_THREADS", threads)
+        domain = cut(shape, cube(3, 6), 2, "auto")
+        return domain.mesh.cells, domain.fractions, domain.pieces.corners, domain.interface.bulge
+
+    for one, three in zip(arrays("1"), arrays("3"), strict=True):
+        np.testing.assert_array_equal(one, three)

@@ -8,7 +8,7 @@ surface through a vertex or along an edge needs no care.
 
 import numpy as np
 
-from cutfeec.arrays import Floats, Indices, determinants
+from cutfeec.arrays import Floats, Indices, determinants, distinct, number_keys, taken
 from cutfeec.geometry.domain import Pieces
 from cutfeec.geometry.surfaces.polygons import Polygons
 from cutfeec.geometry.surfaces.regions import Regions
@@ -18,26 +18,26 @@ _NEAR_WHOLE = 1e-9
 
 def signed_pieces(polygons: Polygons, regions: Regions, handedness: Floats) -> Pieces:
     """Owners are regions. One that only has the surface on its facets gets no pieces."""
-    within = ~polygons.in_facet.any(axis=1)
+    within = ~polygons.is_flush
     whose, triangles = polygons.fan
     corner = np.flatnonzero(polygons.side_in_facet[:, 0] & within[polygons.polygon])
     sides = polygons.corners[np.c_[corner, polygons.following[corner]]]
     side, end = np.nonzero(sides[:, :, 1] == 0)
     polygon = np.r_[whose[within[whose]], polygons.polygon[corner], polygons.polygon[corner[side]]]
-    bases = (triangles[within[whose]], sides, sides[side, end, None])
+    bases = (taken(triangles, within[whose]), sides, sides[side, end, None])
     corners = np.concatenate([_joined_to_vertices(base) for base in bases])
     signs = np.r_[np.ones(len(bases[0])), -np.ones(len(sides)), 2 * end - 1]
     fractions = signs * handedness[polygon] * determinants(corners[:, 1:, 1:])
     owner = regions.of_polygon[polygon]
-    divided = np.unique(owner)
+    divided = distinct(owner, len(regions.cell))
     wholes = _missing_cells(np.bincount(owner, fractions)[divided], regions, divided)
     owner, fractions = np.r_[owner, divided], np.r_[fractions, wholes]
     corners = np.concatenate([corners, np.broadcast_to(np.eye(4), (len(divided), 4, 4))])
     # The last test keeps a piece for a region so thin that all of them round to nothing.
-    first = np.unique(owner, return_index=True)[1]
-    keep = np.union1d(np.flatnonzero(fractions), first)
-    keep = keep[np.argsort(owner[keep], kind="stable")]
-    return Pieces(owner[keep], corners[keep], fractions[keep])
+    keep = fractions != 0
+    keep[number_keys(owner)[0]] = True
+    rows = np.flatnonzero(keep)[np.argsort(owner[keep], kind="stable")]
+    return Pieces(owner[rows], taken(corners, rows), fractions[rows])
 
 
 def _joined_to_vertices(bases: Floats) -> Floats:

@@ -4,18 +4,19 @@ Within a cell the clipped surface is watertight to the last bit: two triangles w
 do the same arithmetic on it, and a corner in facet i has its coordinate i exactly zero.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from cutfeec.arrays import Floats, Indices, Mask, chunks, number_keys
+from cutfeec.arrays import Floats, Indices, Mask, grouped_chunks, number_keys, taken
+from cutfeec.compiled import kernel
 from cutfeec.geometry.solids import Solid
 from cutfeec.geometry.surfaces.overlaps import overlapping_pairs
 from cutfeec.mesh.simplices import Mesh
-from cutfeec.threads import parallel_map
+
+_PAIRS_A_PART = 1 << 15
+_MOST_CORNERS = 13  # even with round-off, a facet adds at most half as many again
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,11 +25,13 @@ class Polygons:
 
     Their corners (c, 4) are barycentric and stand in turn, `polygon` (c,) saying whose. `side`
     (c,) names the side that starts at a corner: the surface's edge that holds it, or, past the
-    number of those, the triangle in which the clipping made it.
+    number of those, the triangle in which the clipping made it. `is_flush` (m,) marks the polygons
+    that lie in a facet.
     """
 
     cell: Indices
     triangle: Indices
+    is_flush: Mask
     polygon: Indices
     corners: Floats
     side: Indices
@@ -47,12 +50,8 @@ class Polygons:
     @cached_property
     def side_in_facet(self) -> Mask:
         """(c, 4)"""
-        return (self.corners == 0) & (self.corners[self.following] == 0)
-
-    @cached_property
-    def in_facet(self) -> Mask:
-        """(m, 4)"""
-        return np.logical_and.reduceat(self.corners == 0, self.starts, axis=0)
+        is_zero = self.corners == 0
+        return is_zero & taken(is_zero, self.following)
 
     @cached_property
     def fan(self) -> tuple[Indices, Floats]:
@@ -60,14 +59,8 @@ class Polygons:
         first = self.starts[self.polygon]
         own = np.arange(len(first))
         middle = np.flatnonzero((own != first) & (self.following != first))
-        return self.polygon[middle], self.corners[np.c_[first[middle], middle, middle + 1]]
-
-    def subset(self, keep: Mask) -> Polygons:
-        rows = keep[self.polygon]
-        polygon = (np.cumsum(keep) - 1)[self.polygon[rows]]
-        return Polygons(
-            self.cell[keep], self.triangle[keep], polygon, self.corners[rows], self.side[rows]
-        )
+        rows = np.c_[first[middle], middle, middle + 1]
+        return self.polygon[middle], taken(self.corners, rows)
 
 
 def tie_distance(solid: Solid) -> float:
@@ -75,81 +68,115 @@ def tie_distance(solid: Solid) -> float:
     return float(1e-13 * np.ptp(solid.points, axis=0).max() + 1e-14 * np.abs(solid.points).max())
 
 
-def clipped_surface(solid: Solid, mesh: Mesh, cells: Indices) -> Polygons:
-    """The surface within these cells. What lies in a facet goes to the cell on its inner side."""
-    triangles, tie = solid.points[solid.triangles], tie_distance(solid)
-    triangle, local = overlapping_pairs(triangles, mesh.points[mesh.cells[cells]], 4 * tie)
-    order = np.argsort(cells[local], kind="stable")
-    triangle, cell = triangle[order], cells[local[order]]
-    ends = np.sort([solid.triangles, np.roll(solid.triangles, -1, axis=1)], axis=0)
-    edges = number_keys((ends[0].astype(np.int64) * len(solid.points) + ends[1]).ravel())[1]
-    edges = edges.reshape(-1, 3)
+class Clipper:
+    """Clips a surface to some `cells`. What lies in a facet goes to the cell on its inner side.
 
-    def clip(part: slice) -> Polygons:
-        return _clip(mesh, cell[part], triangle[part], triangles, edges, tie)
+    Each of the `parts` has all the triangles of its cells.
+    """
 
-    parts = list(parallel_map(clip, list(chunks(len(cell), 1, 1 << 14)) or [slice(0)]))
-    offsets = np.cumsum([0] + [len(part.cell) for part in parts])
-    joined = {
-        name: np.concatenate([getattr(part, name) for part in parts])
-        for name in ("cell", "triangle", "corners", "side")
-    }
-    polygon = [part.polygon + offset for part, offset in zip(parts, offsets, strict=False)]
-    return Polygons(polygon=np.concatenate(polygon), **joined)
+    def __init__(self, solid: Solid, mesh: Mesh, cells: Indices) -> None:
+        self._triangles, self._tie = taken(solid.points, solid.triangles), tie_distance(solid)
+        corners = taken(mesh.points, taken(mesh.cells, cells))
+        triangle, local = overlapping_pairs(self._triangles, corners, 4 * self._tie)
+        order = np.argsort(local, kind="stable")
+        self._triangle, self._cell, self._mesh = triangle[order], cells[local[order]], mesh
+        ends = np.sort([solid.triangles, np.roll(solid.triangles, -1, axis=1)], axis=0)
+        keys = ends[0].astype(np.int64) * len(solid.points) + ends[1]
+        self._edges = number_keys(keys.ravel())[1].reshape(-1, 3)
+        self.parts = grouped_chunks(self._cell, _PAIRS_A_PART)
+
+    def polygons(self, part: slice) -> Polygons:
+        cell, triangle, mesh = self._cell[part], self._triangle[part], self._mesh
+        origins = taken(mesh.points, mesh.sorted_cells[cell, :1])
+        offsets = taken(self._triangles, triangle) - origins
+        normals = np.cross(offsets[:, 1] - offsets[:, 0], offsets[:, 2] - offsets[:, 0])
+        counts, is_flush = np.zeros(len(cell), dtype=int), np.zeros(len(cell), dtype=bool)
+        room = _MOST_CORNERS * (len(cell) + 1)  # takes memory only as it is filled
+        corners, sides = np.empty((room, 4)), np.empty(room, dtype=int)
+        filled = _clip(
+            offsets, normals, taken(mesh.shapes.gradients, mesh.shapes.of_cell[cell]),
+            taken(self._edges, triangle), self._edges.size + triangle, self._tie, np.empty(4),
+            corners, sides, counts, is_flush,
+        )  # fmt: skip
+        kept = np.flatnonzero(counts)
+        polygon = np.repeat(np.arange(len(kept)), counts[kept])
+        return Polygons(
+            cell[kept], triangle[kept], is_flush[kept], polygon, corners[:filled], sides[:filled]
+        )
 
 
+@kernel.as_written
 def _clip(
-    mesh: Mesh, cell: Indices, triangle: Indices, triangles: Floats, edges: Indices, tie: float
-) -> Polygons:
-    gradients = mesh.shapes.gradients[mesh.shapes.of_cell[cell]]
-    noise = tie * np.linalg.norm(gradients, axis=2)
-    offsets = triangles[triangle] - mesh.points[mesh.sorted_cells[cell, :1]]
-    # Written out, because a matrix product may round a vertex differently from row to row.
-    corners = sum(offsets[:, :, None, i] * gradients[:, None, :, i] for i in range(3))
-    corners = _snapped(corners + np.eye(4)[0], noise[:, None])
-    flush = (corners == 0).all(axis=1)
-    normals = np.cross(offsets[:, 1] - offsets[:, 0], offsets[:, 2] - offsets[:, 0])
-    facing_in = np.einsum("mfi,mi->mf", gradients, normals) >= 0
-    apart = np.where(flush, facing_in, (corners <= 0).all(axis=1)).any(axis=1)
-    rows = np.flatnonzero(~apart)
-    # Until the end, `cell` holds the row of the pair.
-    result = Polygons(
-        rows, triangle[rows], np.repeat(np.arange(len(rows)), 3), corners[rows].reshape(-1, 4),
-        edges[triangle[rows]].ravel(),
-    )  # fmt: skip
-    for facet in range(4):
-        result = _within_facet(result, facet, noise[result.cell], edges.size)
-    facing_in = facing_in[result.cell] & result.in_facet
-    result = result.subset(~facing_in.any(axis=1) & (result.in_facet.sum(axis=1) < 2))
-    return Polygons(cell[result.cell], result.triangle, result.polygon, result.corners, result.side)
+    offsets: Floats, normals: Floats, gradients: Floats, edges: Indices, made: Indices, tie: float,
+    noise: Floats, corners: Floats, sides: Indices, counts: Indices, is_flush: Mask,
+) -> int:  # fmt: skip
+    """Write each pair's polygon after the last, and its count of corners. Returns their total."""
+    filled = 0
+    for pair in range(len(offsets)):
+        own, own_sides = corners[filled:], sides[filled:]
+        spare, spare_sides = own[_MOST_CORNERS:], own_sides[_MOST_CORNERS:]
+        for facet in range(4):
+            noise[facet] = tie * np.sqrt(_dot(gradients[pair, facet], gradients[pair, facet]))
+        for i in range(3):
+            for facet in range(4):
+                own[i, facet] = _dot(offsets[pair, i], gradients[pair, facet]) + (facet == 0)
+            _snap(own[i], noise)
+            own_sides[i] = edges[pair, i]
+        count = 3
+        for facet in range(4):
+            low = min(own[0, facet], own[1, facet], own[2, facet])
+            if low < 0 and max(own[0, facet], own[1, facet], own[2, facet]) <= 0:
+                count = 0
+        for facet in range(4):  # an even number of swaps
+            count = _within_facet(
+                own[:count], own_sides, facet, made[pair], noise, spare, spare_sides
+            )
+            own, spare, own_sides, spare_sides = spare, own, spare_sides, own_sides
+        for facet in range(4):
+            if count and not own[:count, facet].any():
+                if is_flush[pair] or _dot(gradients[pair, facet], normals[pair]) >= 0:
+                    count = 0
+                is_flush[pair] = True
+        counts[pair], filled = count, filled + count
+    return filled
 
 
-def _snapped(corners: Floats, noise: Floats) -> Floats:
-    corners = np.where(np.abs(corners) <= noise, 0.0, corners)
-    total = (corners[..., 0] + corners[..., 1]) + (corners[..., 2] + corners[..., 3])
-    return corners / total[..., None]
-
-
-def _within_facet(polygons: Polygons, facet: int, noise: Floats, edge_bound: int) -> Polygons:
+@kernel.as_written
+def _within_facet(
+    corners: Floats, sides: Indices, facet: int, made: int, noise: Floats, kept: Floats,
+    kept_sides: Indices,
+) -> int:  # fmt: skip
     """Sutherland and Hodgman's step: keep the part where this coordinate is not negative."""
-    corners, following = polygons.corners, polygons.following
-    here, there = corners[:, facet], corners[following, facet]
-    crossed = np.flatnonzero(here * there < 0)
-    leaves = here[crossed] > 0
-    inner = corners[np.where(leaves, crossed, following[crossed])]
-    outer = corners[np.where(leaves, following[crossed], crossed)]
-    share = inner[:, facet] / (inner[:, facet] - outer[:, facet])
-    crossings = inner + share[:, None] * (outer - inner)
-    crossings[:, facet] = 0
-    crossings = _snapped(crossings, noise[polygons.polygon[crossed]])
-    made = edge_bound + polygons.triangle[polygons.polygon]
-    sides = np.where((here == 0) & (there < 0), made, polygons.side)
-    sides = np.r_[sides, np.where(leaves, made[crossed], polygons.side[crossed])]
-    # Each corner gives itself if it stays, and then the crossing on its side if there is one.
-    source = np.full((len(corners), 2), -1)
-    source[here >= 0, 0] = np.flatnonzero(here >= 0)
-    source[crossed, 1] = len(corners) + np.arange(len(crossed))
-    polygon, source = np.repeat(polygons.polygon, 2)[source.ravel() >= 0], source[source >= 0]
-    kept = np.vstack([corners, crossings])[source]
-    result = Polygons(polygons.cell, polygons.triangle, polygon, kept, sides[source])
-    return result.subset(np.bincount(polygon, minlength=len(polygons.cell)) >= 3)
+    count = 0
+    for i in range(len(corners)):
+        following = i + 1 if i + 1 < len(corners) else 0
+        here, there = corners[i, facet], corners[following, facet]
+        if here >= 0:
+            for j in range(4):
+                kept[count, j] = corners[i, j]
+            kept_sides[count] = made if here == 0 and there < 0 else sides[i]
+            count += 1
+        if here * there < 0:
+            inner, outer = (i, following) if here > 0 else (following, i)
+            share = corners[inner, facet] / (corners[inner, facet] - corners[outer, facet])
+            for j in range(4):
+                kept[count, j] = corners[inner, j] + share * (corners[outer, j] - corners[inner, j])
+            kept[count, facet], kept_sides[count] = 0, made if here > 0 else sides[i]
+            _snap(kept[count], noise)
+            count += 1
+    return count if count >= 3 else 0
+
+
+@kernel.as_written
+def _dot(first: Floats, second: Floats) -> float:
+    return first[0] * second[0] + first[1] * second[1] + first[2] * second[2]
+
+
+@kernel.as_written
+def _snap(corner: Floats, noise: Floats) -> None:
+    for j in range(4):
+        if abs(corner[j]) <= noise[j]:
+            corner[j] = 0
+    total = (corner[0] + corner[1]) + (corner[2] + corner[3])
+    for j in range(4):
+        corner[j] /= total

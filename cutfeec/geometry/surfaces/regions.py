@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cutfeec.arrays import Floats, Indices, Mask, chunks, components, matches, number_keys
+from cutfeec.arrays import Floats, Indices, Mask, chunks, components, matches, number_keys, taken
 from cutfeec.geometry.surfaces.polygons import Polygons
 
 # Irrational coordinates, so that no drawing puts a face or an edge through these points.
@@ -36,18 +36,19 @@ def find_regions(polygons: Polygons, handedness: Floats) -> Regions:
     points = (_TRIANGLE_POINT @ corners[largest])[:, 1:]
     # A set of sheets is kept as the exclusive or of their random tokens.
     tokens = np.random.default_rng(0).integers(1, 1 << 62, len(own))
-    tokens[polygons.in_facet[own].any(axis=1)] = 0
+    tokens[polygons.is_flush[own]] = 0
     outside = ((FIXED_POINT[1:] - points) * normals[largest]).sum(axis=1) * handedness[own] > 0
     between = np.where(outside, tokens, 0)
     cell, fan_cells = polygons.cell[own], polygons.cell[whose]
     for part in _even_chunks(np.bincount(fan_cells)[cell]):
         ray, triangle = matches(cell[part], fan_cells)
         ray += part.start
-        hit = whose[triangle] != own[ray]
-        hit &= _is_between(corners[triangle, :, 1:], points[ray])
+        others = whose[triangle] != own[ray]
+        ray, triangle = ray[others], triangle[others]
+        hit = _is_between(taken(corners, triangle)[..., 1:], taken(points, ray))
         np.bitwise_xor.at(between, ray[hit], tokens[sheet[whose[triangle[hit]]]])
-    found, region = np.unique(np.c_[cell, between], axis=0, return_inverse=True)
-    return Regions(found[:, 0], found[:, 1] == 0, region.ravel()[sheet])
+    examples, region = number_keys(cell.astype(np.int64) * len(cell) + number_keys(between)[1])
+    return Regions(cell[examples], between[examples] == 0, region[sheet])
 
 
 def _even_chunks(sizes: Indices) -> list[slice]:
@@ -88,14 +89,29 @@ def _is_between(triangles: Floats, points: Floats) -> Mask:
     return hit
 
 
-def crossing_joints(polygons: Polygons, region: Indices, cell_to_facets: Indices) -> Indices:
-    """Pairs (J, 2) of regions such that the surface passes from one to the other in a facet."""
+@dataclass(frozen=True, eq=False)
+class Exits:
+    """Where the surface leaves the region `owner` (m,): a `side` of a polygon, within a `facet`."""
+
+    owner: Indices
+    facet: Indices
+    side: Indices
+    is_flush: Mask  # whether the whole polygon lies in that facet
+
+
+def find_exits(polygons: Polygons, regions: Regions) -> Exits:
     corner, facet = np.nonzero(polygons.side_in_facet)
-    on_one_facet = polygons.side_in_facet[corner].sum(axis=1) == 1
+    on_one_facet = np.bincount(corner)[corner] == 1
     corner, facet = corner[on_one_facet], facet[on_one_facet]
     polygon = polygons.polygon[corner]
-    cell = polygons.cell[polygon]
-    first, second = _equal_keys(cell_to_facets[cell, facet], polygons.side[corner])
-    flush = polygons.in_facet[polygon, facet]
+    return Exits(
+        regions.of_polygon[polygon], facet, polygons.side[corner], polygons.is_flush[polygon]
+    )
+
+
+def crossing_joints(exits: Exits, cell_to_facets: Indices, origin: Indices) -> Indices:
+    """Pairs (J, 2) of regions such that the surface passes from one to the other in a facet."""
+    first, second = _equal_keys(cell_to_facets[exits.owner, exits.facet], exits.side)
+    cell, flush = origin[exits.owner], exits.is_flush
     across = (cell[first] != cell[second]) & ~(flush[first] & flush[second])
-    return region[polygon[np.c_[first, second][across]]]
+    return exits.owner[np.c_[first, second][across]]
