@@ -5,7 +5,8 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cache, partial
+from functools import cache, lru_cache, partial
+from itertools import pairwise
 from typing import Any, Generic, TypeVar
 from weakref import ref
 
@@ -18,6 +19,8 @@ from cutfeec.idling import keep_cores_awake
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+TASK_ENTRIES = 15_000  # less work than this does not repay sharing
 
 _inside = threading.local()  # the `job` that this thread is running
 
@@ -82,6 +85,17 @@ def in_parallel(function: Callable[[Item], Result], items: Sequence[Item]) -> li
             if not helper.claim():
                 helper.result()
     return [results[place] for place in range(len(items))]
+
+
+def even_parts(count: int, entries: int) -> Indices:
+    """Ranges (m, 2) that share out `count` rows among the threads, if their entries repay that."""
+    threads = thread_count()
+    return _ranges(count, max(1, min(entries // TASK_ENTRIES, 1 if threads == 1 else 8 * threads)))
+
+
+@lru_cache
+def _ranges(count: int, parts: int) -> Indices:
+    return np.array([*pairwise(count * part // parts for part in range(parts + 1))])
 
 
 def call_all(loop: kernel, shared: tuple, parts: Indices) -> None:

@@ -18,6 +18,7 @@ from cutfeec.problems.equation import Equation
 from cutfeec.problems.posing import Posed
 from cutfeec.problems.spectrum import compute_spectrum
 from cutfeec.runtime import Stopwatch
+from cutfeec.threads import in_background
 
 
 def _discretised(case: Case, clock: Stopwatch) -> Discretisation:
@@ -84,8 +85,8 @@ def _finished(
     out: Path | None,
 ) -> Record:
     with clock.stage("errors"):
-        record["boundary_measure"] = boundary_measure(posed.whole.domain)
-        record["bounds"] = posed.whole.domain.bounds.tolist()
+        bounds = in_background(lambda: posed.whole.domain.bounds.tolist())
+        record |= {"boundary_measure": boundary_measure(posed.whole.domain), "bounds": bounds()}
     if out is not None:
         from cutfeec.cases.outputs import write_views
 

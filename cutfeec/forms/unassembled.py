@@ -7,7 +7,7 @@ by only a dozen times, this is both quicker and far smaller than assembling.
 import numpy as np
 from numpy import uintp
 
-from cutfeec.arrays import Floats, Indices, add_rows, chunks
+from cutfeec.arrays import Floats, Indices
 from cutfeec.compiled import kernel
 from cutfeec.forms.assembly import LocalMatrices
 from cutfeec.threads import in_parallel
@@ -40,13 +40,19 @@ class Unassembled:
 
     def diagonal(self) -> Floats:
         result = np.zeros(self._size)
-        for dofs, table, kind, scale in self._groups:
-            diagonals = np.einsum("kii->ki", table).copy()
-            for part in chunks(*dofs.shape):
-                values = np.take(diagonals, kind[part], axis=0)
-                values *= scale[part, None] if len(scale) else 1
-                add_rows(result, dofs[part].ravel(), values.ravel())
+        for group in self._groups:
+            _add_diagonals(*group, result)
         return result
+
+
+@kernel
+def _add_diagonals(
+    dofs: Indices, table: Floats, kind: Indices, scale: Floats, result: Floats
+) -> None:
+    for item in range(len(dofs)):
+        factor = scale[item] if len(scale) else 1.0
+        for i in range(dofs.shape[1]):
+            result[dofs[item, i]] += factor * table[kind[item], i, i]
 
 
 @kernel

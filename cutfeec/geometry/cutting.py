@@ -25,6 +25,7 @@ from cutfeec.mesh.background import Background
 from cutfeec.mesh.bisection import halved
 from cutfeec.mesh.box import BoxMesh, box_mesh
 from cutfeec.mesh.locate import locate
+from cutfeec.mesh.rows import touching
 from cutfeec.mesh.simplices import Mesh
 from cutfeec.runtime import log
 
@@ -155,7 +156,7 @@ def _unresolved_points(result: _Cut, room: int) -> Floats:
     at_hole = np.zeros(len(mesh.points), dtype=bool)
     if domain.betti != domain.physical_betti:
         at_hole[hole_vertices(domain)] = True
-    holes, walls = at_hole[mesh.cells].any(axis=1) & domain.is_cut, thin_cells(domain)
+    holes, walls = touching(at_hole, mesh.cells) & domain.is_cut, thin_cells(domain)
     choices = [marked for marked in (holes | walls, holes) if marked.sum() <= room]
     cells = mesh.cells[choices[0]] if choices else mesh.cells[:0]
     return np.vstack([missed, mesh.points[cells].mean(axis=1)])

@@ -8,6 +8,7 @@ from cutfeec.arrays import INDEX, Floats, Indices, Mask, components
 from cutfeec.errors import format_point
 from cutfeec.geometry.domain import CutDomain
 from cutfeec.geometry.stabilisation import Stabilisation
+from cutfeec.mesh.rows import touching
 
 ANCHOR_FRACTION = 0.5 * (1 - 1e-9)  # the margin keeps round-off from deciding for a half
 
@@ -46,8 +47,9 @@ def fullest_nearby(domain: CutDomain, pairs: Indices) -> Floats:
 
 
 def _inner_facets_of(domain: CutDomain, cells: Mask) -> Indices:
-    first, second = domain.complex.facet_to_cells.T
-    return np.flatnonzero((cells[first] | cells[second]) & (second >= 0))
+    pairs = domain.complex.facet_to_cells
+    facets = np.flatnonzero(touching(cells, pairs))  # a missing neighbour, -1, reads the last cell
+    return facets[pairs[facets, 1] >= 0]
 
 
 def _macro_facets(domain: CutDomain, delta: float, attached_to: Indices) -> Indices:

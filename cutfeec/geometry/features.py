@@ -8,6 +8,7 @@ from cutfeec.arrays import Floats, Indices, Mask, components, grouped_chunks, nu
 from cutfeec.geometry.domain import CutDomain, vector_areas
 from cutfeec.geometry.facets import ANCHOR_FRACTION
 from cutfeec.mesh.complex import local_faces
+from cutfeec.mesh.rows import touching
 from cutfeec.threads import parallel_map
 
 
@@ -18,7 +19,7 @@ def thin_cells(domain: CutDomain) -> Mask:
     for _ in range(2):
         reached = np.zeros(len(domain.mesh.points), dtype=bool)
         reached[cells[held]] = True
-        held = reached[cells.T].any(axis=0)
+        held = touching(reached, cells)
     return ~held
 
 

@@ -11,6 +11,7 @@ from cutfeec.geometry.partition import Partition
 from cutfeec.mesh.cohomology import Cohomology
 from cutfeec.mesh.complex import SimplicialComplex, opposite_corners
 from cutfeec.mesh.gluing import bonded_classes, joint_bonds, separated, with_faces
+from cutfeec.mesh.rows import touching
 from cutfeec.mesh.simplices import Mesh
 
 _FACING = -0.5  # two banks face each other if their normals are over 120 degrees apart
@@ -54,7 +55,7 @@ class _Band:
         self.free = [irregular & _doubtful_vertices(base, layer, partition.joints)]
         for d in range(1, n):
             self.free.append(self.free[d - 1][base.faces[d].T].all(axis=0))
-        self.cells = np.flatnonzero(self.free[0][base.cell_to[0].T].any(axis=0))
+        self.cells = np.flatnonzero(touching(self.free[0], base.cell_to[0]))
         self.position = np.full(len(layer), -1)
         self.position[self.cells] = np.arange(len(self.cells))
         self.numbers = [numbers[self.cells] for numbers in base.cell_to[:n]]

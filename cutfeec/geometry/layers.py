@@ -5,6 +5,7 @@ import numpy as np
 from cutfeec.arrays import Indices, Mask
 from cutfeec.geometry.domain import CutDomain, Patches, Pieces, rows_of
 from cutfeec.mesh.complex import local_faces
+from cutfeec.mesh.rows import touching
 
 _ZERO = 1e-10  # a barycentric coordinate below this puts a point in the facet
 
@@ -32,7 +33,7 @@ def layer_cells(domain: CutDomain, patches: Patches) -> Indices:
     patch, _, corner = np.nonzero(patches.corners > 1 - _ZERO)
     passed = np.zeros(len(mesh.points), dtype=bool)
     passed[mesh.sorted_cells[patches.owner[patch], corner]] = True
-    cells: Mask = passed[mesh.cells.T].any(axis=0)
+    cells = touching(passed, mesh.cells)
     cells[patches.owner] = True
     return np.flatnonzero(cells)
 

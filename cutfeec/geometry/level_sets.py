@@ -17,6 +17,7 @@ from cutfeec.geometry.trees import LEVEL_SET_KEY
 from cutfeec.mesh.box import BoxMesh
 from cutfeec.mesh.cohomology import Cohomology, cohomology_of
 from cutfeec.mesh.complex import SimplicialComplex
+from cutfeec.mesh.rows import touching
 from cutfeec.mesh.simplices import Mesh, PointFunction
 from cutfeec.threads import in_background
 
@@ -54,24 +55,24 @@ def divide(function: PointFunction, background: Mesh | BoxMesh, geometry_order: 
 def _checked_candidates(
     level_set: PointFunction, background: Mesh | BoxMesh, margin: bool
 ) -> tuple[Mesh, Floats]:
-    undefined: list[Floats] = []
+    undefined: list[list[float]] = []
 
     def watched(points: Floats) -> Floats:
         values = level_set(points)
-        if not undefined and np.isnan(values).any():
-            undefined.append(points[:, np.isnan(values)][:, 0])
+        if np.isnan(values).any():
+            undefined.append(points[:, np.isnan(values)][:, 0].tolist())
         return values
 
     mesh, values = background.candidates(watched, margin)
     faulty = ~np.isfinite(values)
     if (bottomless := values == -np.inf).any():  # harmless, unless it is beside the boundary
-        crossed = (values >= 0)[mesh.cells.T].any(axis=0)
+        crossed = touching(values >= 0, mesh.cells)
         bottomless[mesh.cells[crossed]] = False
         values[bottomless], faulty[bottomless] = values[~faulty].min(initial=0) or -1, False
-    touched = faulty[mesh.cells].any(axis=1) if faulty.any() else np.zeros(len(mesh.cells), bool)
+    touched = touching(faulty, mesh.cells)
     needed = mesh.cells[touched][(values[mesh.cells[touched]] < 0).any(axis=1)]
     if len(needed) or (undefined and not (values < 0).any()):
-        point = mesh.points[needed[faulty[needed]][0]] if len(needed) else undefined[0]
+        point = mesh.points[needed[faulty[needed]][0]] if len(needed) else min(undefined)
         raise InputError(f"{LEVEL_SET_KEY}: it is NaN or infinite at {format_point(point)}.")
     if touched.any():
         mesh, vertices = mesh.restricted(~touched)
@@ -85,7 +86,7 @@ def _snapped(mesh: Mesh, values: Floats) -> Floats:
     doubtful = np.abs(values) < 1e-6 * np.abs(values).max()
     if not doubtful.any():
         return values
-    around = Mesh(mesh.points, mesh.cells[doubtful[mesh.cells.T].any(axis=0)])
+    around = Mesh(mesh.points, mesh.cells[touching(doubtful, mesh.cells)])
     size = np.max([around.vertex_spread(axis) for axis in mesh.points.T], axis=0)[doubtful]
     offset = np.abs(mesh.points[doubtful]).max(axis=1) / size
     noise = np.zeros(len(values))
@@ -94,19 +95,18 @@ def _snapped(mesh: Mesh, values: Floats) -> Floats:
 
 
 def _divide_flat(mesh: Mesh, values: Floats) -> _Division:
-    active = (values < 0)[mesh.cells.T].any(axis=0)
+    active = touching(values < 0, mesh.cells)
     partition.require_nonempty(bool(active.any()))
     if not active.all():
         mesh, vertices = mesh.restricted(active)
         values = values[vertices]
-    complex_ = SimplicialComplex(mesh.sorted_cells, len(mesh.points))
-    betti = _physical_betti(complex_, values < 0, complex_)
-    subcells = Subcells.undivided(
-        mesh, values, np.flatnonzero((values >= 0)[mesh.cells.T].any(axis=0))
-    )
+    cells = mesh.sorted_cells
+    numbered = in_background(lambda: SimplicialComplex(cells, len(mesh.points)))
+    subcells = Subcells.undivided(mesh, values, np.flatnonzero(touching(values >= 0, cells)))
     corner_values = values[subcells.cells]
     layout = clipping.interface(corner_values < 0)
-    crossings = clipping.linear_crossings(corner_values)
+    crossings, complex_ = clipping.linear_crossings(corner_values), numbered()
+    betti = _physical_betti(complex_, values < 0, complex_)
     bulge = np.zeros((len(layout.source), 0, mesh.dimension))
     outward = np.zeros((len(layout.source), mesh.dimension))  # flat patches cannot fold
     joints = _open_facets(complex_, values < 0, subcells.parent)

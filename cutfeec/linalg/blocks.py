@@ -5,10 +5,10 @@ from numpy import uintp
 
 from cutfeec.arrays import Floats, Indices, Sparse
 from cutfeec.compiled import kernel
-from cutfeec.linalg.products import even_parts, row_times
+from cutfeec.linalg.products import row_times
 from cutfeec.linalg.slabs import rounds_of
 from cutfeec.linalg.smoothers import SHIFT, Sweep
-from cutfeec.threads import call_all
+from cutfeec.threads import call_all, even_parts
 
 
 def block_gauss_seidel(matrix: Sparse, blocks: Sparse) -> Sweep:

@@ -5,9 +5,8 @@ from numpy import uintp
 
 from cutfeec.arrays import Floats, Indices, Sparse
 from cutfeec.compiled import kernel
-from cutfeec.linalg.products import even_parts
 from cutfeec.linalg.smoothers import Preconditioner
-from cutfeec.threads import call_all
+from cutfeec.threads import call_all, even_parts
 
 
 def through_nodal_forms(

@@ -4,28 +4,12 @@ They work in the precision of the vector. Indices are made unsigned, which spare
 negative ones.
 """
 
-from functools import lru_cache
-from itertools import pairwise
-
 import numpy as np
 from numpy import uintp
 
 from cutfeec.arrays import Floats, Indices, Sparse
 from cutfeec.compiled import kernel
-from cutfeec.threads import call_all, thread_count
-
-TASK_ENTRIES = 15_000  # less work than this does not repay sharing
-
-
-def even_parts(count: int, entries: int) -> Indices:
-    """Ranges (m, 2) that share out `count` rows among the threads, if their entries repay that."""
-    threads = thread_count()
-    return _ranges(count, max(1, min(entries // TASK_ENTRIES, 1 if threads == 1 else 8 * threads)))
-
-
-@lru_cache
-def _ranges(count: int, parts: int) -> Indices:
-    return np.array([*pairwise(count * part // parts for part in range(parts + 1))])
+from cutfeec.threads import call_all, even_parts
 
 
 class Product:

@@ -83,10 +83,9 @@ def symmetric_gauss_seidel(matrix: Sparse, inner: Preconditioner) -> Preconditio
     def apply(right_side: Floats) -> Floats:
         half, zeros = np.zeros((2, *right_side.shape), right_side.dtype)
         down(right_side, half, True)
-        solution = half.copy()
+        solution = multiple(1, half, half.dtype.type)
         up(zeros, solution, False)
-        half -= solution
-        solution += inner(lower_times(half))
+        add_multiple(solution, 1, inner(lower_times(add_multiple(half, -1, solution))))
         above, solution = upper_times(solution), zeros
         down(right_side - above, solution, True)
         up(above, solution, False)

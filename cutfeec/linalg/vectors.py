@@ -5,8 +5,7 @@ from numpy import uintp
 
 from cutfeec.arrays import Floats
 from cutfeec.compiled import kernel
-from cutfeec.linalg.products import TASK_ENTRIES, even_parts
-from cutfeec.threads import call_all
+from cutfeec.threads import TASK_ENTRIES, call_all, even_parts
 
 _DOT_PARTS = 8  # whatever the number of threads, which then changes no bit
 

@@ -12,7 +12,9 @@ from numpy.typing import ArrayLike
 from cutfeec.arrays import INDEX, Floats, Indices, Mask, chunks
 from cutfeec.errors import InputError
 from cutfeec.limits import MAX_DIMENSION, require_memory
+from cutfeec.mesh.rows import touching
 from cutfeec.mesh.simplices import Mesh, PointFunction
+from cutfeec.threads import in_parallel
 
 # The split and local vertex order behind the paper's numbers; corner (i, j, k) is i + 2j + 4k.
 _PAPER_SPLIT = [(1, 3, 2, 5), (1, 2, 4, 5), (0, 1, 2, 4), (6, 3, 5, 2), (6, 2, 5, 4), (7, 3, 5, 6)]
@@ -61,7 +63,7 @@ class BoxMesh:
         for axis in range(self.dimension):
             cubes = np.delete(cubes, 0, axis) | np.delete(cubes, -1, axis)
         mesh, grid_vertices = self._split(cubes)
-        mesh, vertices = mesh.restricted(near.ravel()[grid_vertices][mesh.cells.T].any(axis=0))
+        mesh, vertices = mesh.restricted(touching(near.ravel()[grid_vertices], mesh.cells))
         return mesh, values.ravel()[grid_vertices[vertices]]
 
     @property
@@ -76,9 +78,12 @@ class BoxMesh:
     def _sample(self, level_set: PointFunction) -> Floats:
         *inner, outer = self._axes()
         values = np.empty(self._grid_shape)
-        for slab in chunks(len(outer), values[0].size, budget=1 << 15):
+
+        def fill(slab: slice) -> None:
             grid = np.meshgrid(outer[slab], *inner[::-1], indexing="ij")
             values[slab] = level_set(np.array(grid[::-1]))
+
+        in_parallel(fill, list(chunks(len(outer), values[0].size, budget=1 << 15)))
         return values
 
     def _spread(self, values: Floats) -> Floats:
@@ -104,7 +109,7 @@ class BoxMesh:
         grid_vertices = np.flatnonzero(used)
         positions = np.unravel_index(grid_vertices, shape)[::-1]
         points = np.stack([axis[i] for axis, i in zip(self._axes(), positions, strict=True)], 1)
-        cells = corners[:, split].reshape(-1, self.dimension + 1)
+        cells = np.take(corners, split, axis=1).reshape(-1, self.dimension + 1)
         shapes = np.tile(np.arange(len(split), dtype=INDEX), len(origins))
         return Mesh(points, cells, shapes), grid_vertices
 

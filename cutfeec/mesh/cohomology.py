@@ -19,6 +19,7 @@ from scipy import sparse
 from cutfeec.arrays import INDEX, Indices, Mask, Sparse, components
 from cutfeec.mesh.complex import SimplicialComplex
 from cutfeec.mesh.peeling import peeled, substituted
+from cutfeec.mesh.rows import touching
 from cutfeec.threads import in_background
 
 
@@ -132,8 +133,7 @@ def _indicators(forest: Indices, roots: Indices, size: int) -> Sparse:
 def _defects(faces: Indices, unused: Mask, cochains: Sparse) -> tuple[Indices, Sparse]:
     """The unused simplices that the cochains touch, and their coboundary on those."""
     supported = np.diff(cochains.indptr) > 0
-    rows = np.flatnonzero(unused)
-    rows = rows[supported[faces[rows].T].any(axis=0)]
+    rows = np.flatnonzero(unused & touching(supported, faces))
     width = faces.shape[1]
     signs, starts = np.tile((-1.0) ** np.arange(width), len(rows)), np.arange(len(rows) + 1) * width
     incidence = sparse.csr_array((signs, faces[rows].ravel(), starts), (len(rows), len(supported)))

@@ -17,6 +17,7 @@ from cutfeec.mesh.complex import (
     local_faces,
     opposite_corners,
 )
+from cutfeec.mesh.rows import touching
 from cutfeec.threads import in_parallel
 
 # By dimension d, pairs (m, 2) of slots. The d-face with local number f in cell c has the slot
@@ -107,6 +108,6 @@ def without_pinches(base: SimplicialComplex) -> SimplicialComplex:
     """`base`, parted wherever cells meet at its boundary but are not joined through facets."""
     n = base.dimension
     free = with_faces(base, base.facet_to_cells[:, 1] < 0)
-    cells = np.flatnonzero(free[0][base.cell_to[0].T].any(axis=0))
+    cells = np.flatnonzero(touching(free[0], base.cell_to[0]))
     bonds = np.column_stack(pairs_within(base.cell_to[n - 1][cells].ravel()))
     return separated(base, cells, bonded_classes(len(cells), n, {n - 1: bonds}), free)[0]

@@ -15,6 +15,7 @@ from cutfeec.arrays import INDEX, Floats, Indices, Mask, chunks, determinants, t
 from cutfeec.errors import InputError, format_point
 from cutfeec.limits import MAX_DIMENSION
 from cutfeec.mesh.conformity import fused, require_conforming
+from cutfeec.mesh.rows import ascending, compacted, touching
 
 PointFunction = Callable[[Floats], Floats]
 
@@ -38,7 +39,7 @@ class Mesh:
     @cached_property
     def sorted_cells(self) -> Indices:
         """Cells with ascending vertices. All barycentric coordinates refer to this order."""
-        return np.sort(self.cells, axis=1)
+        return ascending(self.cells)
 
     @cached_property
     def shapes(self) -> CellShapes:
@@ -72,12 +73,10 @@ class Mesh:
 
     def restricted(self, keep: Mask) -> tuple[Mesh, Indices]:
         """The mesh of the kept cells, and the old number of each of its vertices."""
-        cells = taken(self.cells, keep).astype(np.intp)
-        used = np.zeros(len(self.points), dtype=bool)
-        used[cells.ravel()] = True
-        renumber = np.cumsum(used, dtype=INDEX) - 1
-        shapes = None if self.cell_to_shape is None else self.cell_to_shape[keep]
-        return Mesh(self.points[used], np.take(renumber, cells), shapes), np.flatnonzero(used)
+        rows = np.flatnonzero(keep) if keep.dtype == bool else keep
+        shapes = None if self.cell_to_shape is None else self.cell_to_shape[rows]
+        cells, used = compacted(self.cells, rows, len(self.points))
+        return Mesh(taken(self.points, used), cells, shapes), used
 
     def translated(self, offset: ArrayLike) -> Mesh:
         return Mesh(self.points + np.asarray(offset), self.cells, self.cell_to_shape)
@@ -90,7 +89,7 @@ class Mesh:
         parts = chunks(len(self.points), 16)
         values = np.concatenate([level_set(self.points[part].T) for part in parts])
         near = values < (self.vertex_spread(values) if margin else 0)
-        mesh, vertices = self.restricted(near[self.cells].any(axis=1))
+        mesh, vertices = self.restricted(touching(near, self.cells))
         return mesh, values[vertices]
 
     def vertex_spread(self, values: Floats) -> Floats:

@@ -15,6 +15,7 @@ from cutfeec.forms.complex import GhostComplex
 from cutfeec.linalg.direct import Factorisation
 from cutfeec.linalg.splitting import Splitting
 from cutfeec.linalg.systems import System, Vector
+from cutfeec.mesh.rows import touching
 from cutfeec.problems.constraints import Constraint
 from cutfeec.problems.equation import Equation
 from cutfeec.problems.terms import mode_lengths
@@ -37,7 +38,7 @@ def near_constraints(spaces: GhostComplex, constraints: Mapping[str, Constraint]
         return np.bincount(corners[cells].ravel(), minlength=spaces.domain.complex.counts[0]) > 0
 
     def around(marked: Mask) -> Indices:
-        return np.flatnonzero(marked[corners.T].any(axis=0))
+        return np.flatnonzero(touching(marked, corners))
 
     near = vertices(np.concatenate([constraint.cells for constraint in constraints.values()]))
     for own in (constraint.cells for constraint in constraints.values() if constraint.parts):

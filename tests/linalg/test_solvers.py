@@ -131,8 +131,8 @@ def test_multigrid_copes_with_more_bodies_than_its_coarsest_grid_has_nodes():
 
 @pytest.mark.parametrize(("k", "order", "cells"), [(1, 1, 16), (2, 1, 12), (1, 2, 7)])
 def test_threads_change_no_bit_of_an_iterative_solve(monkeypatch, k, order, cells):
-    for size in ("products.TASK_ENTRIES", "slabs._SLAB_ENTRIES"):
-        monkeypatch.setattr(f"cutfeec.linalg.{size}", 2000)
+    for size in ("threads.TASK_ENTRIES", "linalg.slabs._SLAB_ENTRIES"):
+        monkeypatch.setattr(f"cutfeec.{size}", 2000)
     monkeypatch.setattr("cutfeec.linalg.slabs._RUN", 16)
     results = []
     for threads in ("1", "3"):

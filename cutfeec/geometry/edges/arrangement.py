@@ -14,6 +14,7 @@ from cutfeec.geometry.resolving import Resolver
 from cutfeec.geometry.ridges import ridge_crossings
 from cutfeec.geometry.subcells import Subcells
 from cutfeec.mesh.complex import local_faces
+from cutfeec.mesh.rows import touching
 from cutfeec.mesh.simplices import PointFunction
 from cutfeec.threads import in_parallel
 
@@ -35,7 +36,7 @@ class Arrangement:
         self._is_curved = np.r_[found.is_curved, np.full(len(creases), patch_degree > 1)]
         near = np.zeros(len(self.mesh.points), dtype=bool)
         near[self.mesh.cells[found.relevant.any(axis=0)]] = True
-        band: Mask = near[self.mesh.cells.T].any(axis=0)
+        band = touching(near, self.mesh.cells)
         empty = np.zeros(len(near))
         self.subcells = Subcells.undivided(self.mesh, empty, np.flatnonzero(band))
         for step in range(self.mesh.dimension * halvings.max()):

@@ -1,0 +1,67 @@
+"""Passes over a table (m, c) of numbers, such as the cells' vertices, on every thread."""
+
+import numpy as np
+
+from cutfeec.arrays import INDEX, Indices, Mask
+from cutfeec.compiled import kernel
+from cutfeec.threads import call_all, even_parts
+
+
+def touching(marked: Mask, table: Indices) -> Mask:
+    """(m,): whether a row has a marked number."""
+    result = np.empty(len(table), dtype=bool)
+    given = np.ascontiguousarray(marked), np.ascontiguousarray(table, dtype=INDEX)
+    call_all(_touch, (*given, result), even_parts(len(table), table.size))
+    return result
+
+
+@kernel
+def _touch(marked: Mask, table: Indices, result: Mask, first: int, stop: int) -> None:
+    for row in range(first, stop):
+        found = False
+        for column in range(table.shape[1]):
+            found |= marked[table[row, column]]
+        result[row] = found
+
+
+def ascending(table: Indices) -> Indices:
+    """With each row sorted."""
+    result = np.empty(table.shape, table.dtype)
+    call_all(_sort, (np.ascontiguousarray(table), result), even_parts(len(table), table.size))
+    return result
+
+
+@kernel
+def _sort(table: Indices, result: Indices, first: int, stop: int) -> None:
+    for row in range(first, stop):
+        for i in range(table.shape[1]):
+            value = table[row, i]
+            for j in range(i):
+                result[row, j], value = min(result[row, j], value), max(result[row, j], value)
+            result[row, i] = value
+
+
+def compacted(table: Indices, rows: Indices, bound: int) -> tuple[Indices, Indices]:
+    """These rows, with the gaps in their numbers closed; and the old number of each new one."""
+    result, used = np.empty((len(rows), table.shape[1]), dtype=INDEX), np.zeros(bound, dtype=bool)
+    given = np.ascontiguousarray(table, dtype=INDEX), np.ascontiguousarray(rows, dtype=np.intp)
+    parts = even_parts(len(rows), result.size)
+    call_all(_mark_used, (*given, used), parts)
+    call_all(_renumber, (*given, np.cumsum(used, dtype=INDEX) - 1, result), parts)
+    return result, np.flatnonzero(used)
+
+
+@kernel
+def _mark_used(table: Indices, rows: Indices, used: Mask, first: int, stop: int) -> None:
+    for row in rows[first:stop]:
+        for column in range(table.shape[1]):
+            used[table[row, column]] = True
+
+
+@kernel
+def _renumber(
+    table: Indices, rows: Indices, numbers: Indices, result: Indices, first: int, stop: int
+) -> None:
+    for row in range(first, stop):
+        for column in range(table.shape[1]):
+            result[row, column] = numbers[table[rows[row], column]]
