@@ -11,7 +11,7 @@ from cutfeec.geometry.quadrature import boundary_measure
 from cutfeec.io.labels import REST, Labels
 from cutfeec.io.vtu import write_boundary, write_labelled
 from cutfeec.problems.posing import Posed
-from cutfeec.threads import in_background
+from cutfeec.threads import in_parallel
 
 
 def labels_of(posed: Posed) -> Labels:
@@ -37,12 +37,11 @@ def write_views(folder: Path, posed: Posed, fields: dict[str, Field], shown: str
         if labels.parts:
             write_boundary(folder / "boundary.vtu", fields, labels)
 
-    written = in_background(write_fields)
-    try:
+    def draw() -> None:
         cut_open = _buries_a_material(posed) or _is_mostly_given(posed, shown)
         save_picture(folder / "solution.png", fields[shown], shown, labels, cut_open)
-    finally:
-        written()
+
+    in_parallel(lambda task: task(), [write_fields, draw])
 
 
 def _buries_a_material(posed: Posed) -> bool:
