@@ -27,9 +27,9 @@ def show_progress(after_seconds: float) -> None:
     def is_due(record: logging.LogRecord) -> bool:
         record.elapsed = record.created - start
         withheld.clear()
-        if record.created - start < after_seconds:
+        if is_early := record.created - start < after_seconds:
             withheld.append(record)
-        return not withheld
+        return not is_early
 
     def catch_up() -> None:
         for record in list(withheld):
