@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from cutfeec.arrays import INDEX, Floats, Indices, Mask, cofactor_vectors, distinct, taken, tasks
+from cutfeec.arrays import INDEX, Floats, Indices, Mask, cofactor_vectors, distinct, tasks
 from cutfeec.geometry.trees import Tree
 from cutfeec.mesh.background import Background
 from cutfeec.mesh.cohomology import Cohomology, cohomology_of
@@ -54,6 +54,13 @@ def rows_of(items: Owned, rows: Indices | Mask) -> Owned:
     return type(items)(**{name: array[rows] for name, array in vars(items).items()})
 
 
+def by_owner(items: Owned) -> Owned:
+    """In the order of ascending owners, and with no copy if they already are."""
+    if (np.diff(items.owner) >= 0).all():
+        return items
+    return rows_of(items, np.argsort(items.owner, kind="stable"))
+
+
 def joined_patches(groups: Sequence[Patches]) -> Patches:
     """One set of patches by ascending owner. Flat ones get as many zero modes as the rest have."""
     modes = max(group.bulge.shape[1] for group in groups)
@@ -61,8 +68,7 @@ def joined_patches(groups: Sequence[Patches]) -> Patches:
         replace(g, bulge=np.pad(g.bulge, [(0, 0), (0, modes - g.bulge.shape[1]), (0, 0)]))
         for g in groups
     ]
-    patches = concatenated(padded)
-    return rows_of(patches, np.argsort(patches.owner, kind="stable"))
+    return by_owner(concatenated(padded))
 
 
 def concatenated(groups: Sequence[Owned]) -> Owned:
@@ -75,7 +81,7 @@ def vector_areas(mesh: Mesh, patches: Patches) -> Floats:
 
     def fill(part: slice) -> None:
         steps = patches.corners[part, 1:] - patches.corners[part, :1]
-        corners = taken(mesh.points, taken(mesh.sorted_cells, patches.owner[part]))
+        corners = mesh.corners(patches.owner[part])
         areas[part] = cofactor_vectors(steps @ corners) * patches.orientation[part, None]
 
     areas = np.empty((len(patches.owner), mesh.dimension), order="F")
@@ -166,7 +172,7 @@ class CutDomain:
     def bounds(self) -> Floats:
         """(n, 2): the box around the corners of the boundary's patches."""
         patches = self.boundary
-        corners = patches.corners @ self.mesh.points[self.mesh.sorted_cells[patches.owner]]
+        corners = patches.corners @ self.mesh.corners(patches.owner)
         return np.array([[axis.min(), axis.max()] for axis in corners.T])
 
     @cached_property

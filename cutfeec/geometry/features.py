@@ -57,7 +57,7 @@ def _most_enclosed(domain: CutDomain) -> Indices:
 def _welded_boundary(domain: CutDomain) -> tuple[Indices, Indices]:
     """Owners (m,) and ascending corner numbers (m, n) of the patches that have not collapsed."""
     mesh, patches = domain.mesh, domain.interface
-    points: Floats = patches.corners @ taken(mesh.points, taken(mesh.sorted_cells, patches.owner))
+    points: Floats = patches.corners @ mesh.corners(patches.owner)
     # Corners that rounding separates by mischance can only hide a loop or fake one, in one place.
     steps = (points - mesh.points.min(axis=0)) / domain.diameter * 1e9 + np.sqrt(0.1)
     factors = np.random.default_rng(0).integers(1 << 62, size=domain.dimension)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from cutfeec.arrays import Floats, Indices, Mask, add_rows, distinct, pairs_within
-from cutfeec.geometry.domain import CutDomain, Owned, rows_of, vector_areas
+from cutfeec.geometry.domain import CutDomain, Owned, by_owner, vector_areas
 from cutfeec.geometry.partition import Partition
 from cutfeec.mesh.cohomology import Cohomology
 from cutfeec.mesh.complex import SimplicialComplex, opposite_corners
@@ -202,10 +202,7 @@ def _merged(partition: Partition, target: Indices) -> Partition:
     """With each region given to its `target`; the mesh and joints are then out of date."""
 
     def moved(items: Owned) -> Owned:
-        owned = replace(items, owner=target[items.owner])
-        if (np.diff(owned.owner) >= 0).all():
-            return owned
-        return rows_of(owned, np.argsort(owned.owner, kind="stable"))
+        return by_owner(replace(items, owner=target[items.owner]))
 
     return replace(
         partition,

@@ -90,7 +90,7 @@ def _fitted_batches(domain: CutDomain, degree: int, data: Sequence[PointFunction
     mesh, cells, rule = domain.mesh, domain.divided_cells, fitted_rule(domain, degree)
     rough = np.zeros(len(cells), dtype=bool)
     for part in tasks(len(cells), rule.points.shape[1]):
-        points = spread(_vertices(mesh, cells[part]), rule.points)
+        points = spread(mesh.corners(cells[part]), rule.points)
         for function in data:
             rough[part] |= rule.is_rough(function(points))
         rows = part.start + np.flatnonzero(~rough[part])
@@ -130,13 +130,9 @@ def boundary_measure(domain: CutDomain, patches: Patches | None = None) -> float
     return float(sum(map_batches(lambda batch: batch.weights.sum(), batches)))
 
 
-def _vertices(mesh: Mesh, cells: Indices) -> Floats:
-    return np.take(mesh.points, np.take(mesh.sorted_cells, cells, axis=0), axis=0)
-
-
 def _whole_batch(mesh: Mesh, cells: Indices, rule: tuple[Floats, Floats]) -> Batch:
     volumes = mesh.shapes.volumes[mesh.shapes.of_cell[cells]]
-    points = spread(_vertices(mesh, cells), rule[0])
+    points = spread(mesh.corners(cells), rule[0])
     return Batch(cells, rule[0], points, volumes[:, None] * rule[1])
 
 
@@ -144,7 +140,7 @@ def _piece_batch(mesh: Mesh, pieces: Pieces, part: slice, rule: tuple[Floats, Fl
     cells, corners = pieces.owner[part], pieces.corners[part]
     volumes = mesh.shapes.volumes[mesh.shapes.of_cell[cells]] * pieces.fraction[part]
     barycentric = spread(corners, rule[0]).transpose(1, 0, 2)
-    points = spread(corners @ _vertices(mesh, cells), rule[0])
+    points = spread(corners @ mesh.corners(cells), rule[0])
     return Batch(cells, barycentric, points, np.outer(volumes, rule[1]))
 
 
@@ -161,7 +157,7 @@ def _patch_map(
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Barycentric points (m, n+1, Q) and points (n, m, Q) at the `places`; and as physical vectors,
     the chord's edges (n-1, n, m) and the `bends` (bends, n, m, Q)."""
-    vertices, n = _vertices(mesh, patches.owner[rows]), mesh.dimension
+    vertices, n = mesh.corners(patches.owner[rows]), mesh.dimension
     control = np.concatenate([patches.corners[rows], patches.bulge[rows]], axis=1)
     local = control @ (vertices - vertices[:, :1])
     edges = np.ascontiguousarray((local[:, 1:n] - local[:, :1]).transpose(1, 2, 0))

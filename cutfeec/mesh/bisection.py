@@ -6,6 +6,7 @@ from cutfeec.arrays import INDEX, Floats, Indices, Mask, number_keys, taken
 from cutfeec.compiled import kernel
 from cutfeec.mesh.complex import local_faces
 from cutfeec.mesh.locate import point_keys
+from cutfeec.mesh.rows import ascending
 from cutfeec.mesh.simplices import Mesh, diameters
 
 
@@ -69,7 +70,7 @@ def _split_in_order(cells: Indices, midpoints: Indices, local: Indices) -> tuple
 
 def _shape_numbers(points: Floats, cells: Indices) -> Indices:
     """Equal for translates. A grid's vertices stay on a finer grid, so rounding is safe."""
-    corners = taken(points, np.sort(cells, axis=1))
+    corners = taken(points, ascending(cells))
     steps = np.ascontiguousarray((corners[:, 1:] - corners[:, :1]).T)
     units = [own[own > 1e-7 * own.max()].min() for own in np.abs(steps)]
     whole = np.rint(steps / np.reshape(units, (-1, 1, 1)) * 4)

@@ -60,6 +60,10 @@ class Mesh:
     def volumes(self) -> Floats:
         return self.shapes.volumes[self.shapes.of_cell]
 
+    def corners(self, cells: Indices) -> Floats:
+        """The points (m, n+1, n) of these cells, in the order of `sorted_cells`."""
+        return taken(self.points, taken(self.sorted_cells, cells))
+
     def barycentric(self, cells: Indices, points: Floats) -> Floats:
         """Coordinates (m, P, n+1) of points (m, P, n), each row in its own cell."""
         origins = self.points[self.sorted_cells[cells, 0]]

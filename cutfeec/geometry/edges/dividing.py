@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from cutfeec.arrays import Indices, determinants, distinct
+from cutfeec.arrays import Indices, determinants
 from cutfeec.geometry import bulges, partition
 from cutfeec.geometry.curving import ROUND_OFF
-from cutfeec.geometry.domain import Pieces, rows_of
+from cutfeec.geometry.domain import Pieces, by_owner, rows_of
 from cutfeec.geometry.edges.arrangement import Arrangement
 from cutfeec.geometry.edges.boundary import boundary_patches
 from cutfeec.geometry.edges.survey import survey
@@ -19,6 +19,7 @@ from cutfeec.mesh.background import Background
 from cutfeec.mesh.cohomology import Cohomology
 from cutfeec.mesh.complex import SimplicialComplex
 from cutfeec.mesh.gluing import without_pinches
+from cutfeec.mesh.rows import compacted
 from cutfeec.mesh.simplices import Mesh
 from cutfeec.threads import in_background
 
@@ -46,8 +47,7 @@ def divide(tree: Tree, background: Background, geometry_order: int) -> Partition
         halvings[unresolved] += 1
     neighbours = fine.facet_to_cells[fine.facet_to_cells[:, 1] >= 0]
     region, origin, joints = partition.regions(inside.parent, neighbours)
-    patches = replace(patches, owner=region[patches.owner])
-    patches = rows_of(patches, np.argsort(patches.owner, kind="stable"))
+    patches = by_owner(replace(patches, owner=region[patches.owner]))
     interface, rim = rows_of(patches, patches.face >= 0), rows_of(patches, patches.face < 0)
     divided = is_cut[origin]
     divided[interface.owner[interface.bulge.any(axis=(1, 2))]] = True
@@ -88,7 +88,5 @@ def _as_moved(mesh: Mesh, subcells: Subcells) -> Subcells:
 
 
 def _complex(cells: Indices, bound: int) -> SimplicialComplex:
-    used = distinct(cells, bound)
-    numbers = np.zeros(bound, dtype=cells.dtype)
-    numbers[used] = np.arange(len(used))
-    return SimplicialComplex(numbers[cells], len(used))
+    renumbered, used = compacted(cells, np.arange(len(cells)), bound)
+    return SimplicialComplex(renumbered, len(used))

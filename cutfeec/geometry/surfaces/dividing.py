@@ -73,7 +73,7 @@ def divide(solid: Solid, background: Background) -> Partition:
 
 def _divided(polygons: Polygons, mesh: Mesh) -> _Divided:
     cells, local = np.unique(polygons.cell, return_inverse=True)
-    corners = taken(mesh.points, mesh.sorted_cells[cells])
+    corners = mesh.corners(cells)
     handedness = np.sign(determinants(corners[:, 1:] - corners[:, :1]))[local]
     regions = find_regions(polygons, handedness)
     pieces = signed_pieces(polygons, regions, handedness)

@@ -76,8 +76,7 @@ class Clipper:
 
     def __init__(self, solid: Solid, mesh: Mesh, cells: Indices) -> None:
         self._triangles, self._tie = taken(solid.points, solid.triangles), tie_distance(solid)
-        corners = taken(mesh.points, taken(mesh.cells, cells))
-        triangle, local = overlapping_pairs(self._triangles, corners, 4 * self._tie)
+        triangle, local = overlapping_pairs(self._triangles, mesh.corners(cells), 4 * self._tie)
         order = np.argsort(local, kind="stable")
         self._triangle, self._cell, self._mesh = triangle[order], cells[local[order]], mesh
         ends = np.sort([solid.triangles, np.roll(solid.triangles, -1, axis=1)], axis=0)
