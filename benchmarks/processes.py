@@ -1,5 +1,6 @@
 """Time whole processes, on one thread unless their command says otherwise."""
 
+import compileall
 import json
 import os
 import subprocess
@@ -10,7 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-CASES = Path(__file__).resolve().parents[1] / "config/cases"
+ROOT = Path(__file__).resolve().parents[1]
+CASES = ROOT / "config/cases"
 BALL_CASES = ("ball_k0", "ball_k1", "ball_k2", "ball_k3", "stokes_ball")
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -49,9 +51,18 @@ def solve_command(case: str, *assignments: str, verb: str = "solve") -> list[str
     return [*command, "--json", "--set", *assignments]
 
 
-def warm_up() -> None:
-    """Compile the kernels, which happens once for an installation."""
-    timed(solve_command("torus", "mesh.cells=26", "order=2", "solver=iterative"))
+def warm_up(checkout: Path = ROOT) -> None:
+    """Compile the kernels and the bytecode, which happens once for an installation.
+
+    Under PYTHONDONTWRITEBYTECODE, every run would otherwise compile each edited module again.
+    """
+    compileall.compile_dir(checkout / "cutfeec", quiet=1)
+    command = solve_command("torus", "mesh.cells=26", "order=2", "solver=iterative")
+    timed(from_checkout(checkout, [*command, "--threads=2"]))
+
+
+def from_checkout(checkout: Path, command: list[str]) -> list[str]:
+    return ["env", f"PYTHONPATH={checkout.resolve()}", *command]
 
 
 def median_runs(commands: list[list[str]], repeats: int) -> list[Timed]:

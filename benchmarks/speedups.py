@@ -5,6 +5,7 @@ from pathlib import Path
 
 from processes import (
     Timed,
+    from_checkout,
     median_runs,
     print_header,
     print_row,
@@ -42,6 +43,8 @@ def main() -> None:
     other, threads = arguments.against, arguments.threads
     columns = ("other checkout", "this one") if other else ("1 thread", f"{threads} threads")
     warm_up()
+    if other:
+        warm_up(other)
     runs = {}
     print_header(
         "work", "unknowns", *(f"{name}, s" for name in columns), "gain", "peak MB",
@@ -51,7 +54,7 @@ def main() -> None:
         command = WORK[name]
         commands = [command, [*command, f"--threads={threads}"], side_by_side(command, threads)]
         if other:
-            commands = [["env", f"PYTHONPATH={other.resolve()}", *command], command]
+            commands = [from_checkout(other, command), command]
         before, after, *apart = median_runs(commands, arguments.repeats)
         runs[name] = before, after
         print_row(
