@@ -37,26 +37,10 @@ def call_at(builder: Any, address: Any, argument: Any) -> Any:
     return builder.call(builder.inttoptr(address, kind.as_pointer()), [argument])
 
 
-def _from_c(builder: Any, name: str, *arguments: Any) -> Any:
-    """Call a function of the C library that takes integers or addresses, and returns an int."""
+@in_llvm
+def yield_core(builder: Any, _unused: Any) -> Any:
     from llvmlite.ir import FunctionType, IntType
     from numba.core.cgutils import get_or_insert_function
 
-    kind = FunctionType(IntType(32), [argument.type for argument in arguments])
-    status = builder.call(get_or_insert_function(builder.module, kind, name), arguments)
-    return builder.sext(status, IntType(64))
-
-
-@in_llvm
-def yield_core(builder: Any, _unused: Any) -> Any:
-    return _from_c(builder, "sched_yield")
-
-
-@in_llvm
-def sleep(builder: Any, microseconds: Any) -> Any:
-    return _from_c(builder, "usleep", microseconds)
-
-
-@in_llvm
-def set_scheduler(builder: Any, thread: Any, policy: Any, parameters: Any) -> Any:
-    return _from_c(builder, "sched_setscheduler", thread, policy, parameters)
+    function = get_or_insert_function(builder.module, FunctionType(IntType(32), []), "sched_yield")
+    return builder.sext(builder.call(function, []), IntType(64))

@@ -15,7 +15,6 @@ import numpy as np
 from cutfeec.arrays import Indices
 from cutfeec.board import Board
 from cutfeec.compiled import kernel
-from cutfeec.idling import keep_cores_awake
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -198,7 +197,6 @@ class _Crew:
         self._helpers = [threading.Thread(target=serve, daemon=True) for _ in range(size - 1)]
         for helper in self._helpers:
             helper.start()
-        keep_cores_awake(size, self.news.count)
         atexit.register(self._close)
 
     def _close(self) -> None:

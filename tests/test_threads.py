@@ -1,7 +1,6 @@
 """The crew of threads, and the board from which it takes kernels."""
 
 import multiprocessing
-import os
 import subprocess
 import sys
 import threading
@@ -13,25 +12,6 @@ import pytest
 from cutfeec.arrays import Indices
 from cutfeec.compiled import kernel
 from cutfeec.threads import call_all, in_background, in_parallel, parallel_map
-
-IDLERS = """
-import os, threading, time
-from cutfeec.process import run_process
-from cutfeec.threads import in_parallel, thread_count
-
-def idlers():
-    policies = [os.sched_getscheduler(own.native_id) for own in threading.enumerate()]
-    return policies.count(os.SCHED_IDLE)
-
-def main():
-    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
-    in_parallel(abs, [1, 2])
-    while idlers() < threading.active_count() - thread_count():
-        time.sleep(0.01)
-    print(idlers(), len(os.sched_getaffinity(0)), os.sched_getscheduler(0) == os.SCHED_IDLE)
-    return 0
-
-"""
 
 
 @kernel
@@ -122,18 +102,3 @@ def test_a_script_that_factorised_on_a_helper_ends_cleanly():
     )
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (run.returncode, run.stdout, run.stderr) == (0, "iterative\n", "")
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has the idle policy")
-@pytest.mark.parametrize(
-    ("start", "policy", "idlers"),
-    [("run_process(main)", "", 2), ("run_process(main)", "PASSIVE", 0), ("main()", "", 0)],
-)
-def test_idle_threads_fill_only_cores_that_are_all_ours(threads, start, policy, idlers):
-    if len(os.sched_getaffinity(0)) < 2:
-        pytest.skip("needs two cores")
-    run = subprocess.run(
-        [sys.executable, "-c", IDLERS + start], env=os.environ | {"OMP_WAIT_POLICY": policy},
-        capture_output=True, text=True, check=True, timeout=120,
-    )  # fmt: skip
-    assert run.stdout.split() == [str(idlers if threads == 2 else 0), "2", "False"]
