@@ -15,7 +15,7 @@ from typing import NoReturn
 
 from cutfeec.errors import InputError, SolveError
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
 _entries: list[Callable[[], int]] = []
 
 
@@ -80,10 +80,12 @@ def _keep_freed_memory() -> None:
     """glibc returns work arrays to the system, and every batch then waits for fresh pages.
 
     Leave each thread its own arena: in a shared one, arrays move between the cores' caches.
+    A helper's arena is a chain of 64 MB heaps, and only padding of that size keeps an empty one.
     """
     if sys.platform == "linux" and (tune := getattr(ctypes.CDLL(None), "mallopt", None)):
         tune(_M_MMAP_THRESHOLD, 32 << 20)
         tune(_M_TRIM_THRESHOLD, 512 << 20)
+        tune(_M_TOP_PAD, 64 << 20)
 
 
 def is_ours() -> bool:
