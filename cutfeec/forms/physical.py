@@ -11,6 +11,7 @@ from cutfeec.forms.weights import require_positive
 from cutfeec.geometry.domain import CutDomain
 from cutfeec.geometry.quadrature import Batch, divided_batches, map_batches, volume_batches
 from cutfeec.geometry.rules import monomials
+from cutfeec.stacks import products
 from cutfeec.threads import in_parallel
 
 
@@ -38,7 +39,7 @@ class CutMoments:
             inside = ~self.domain.is_cut[batch.cells]
             require_positive(self._weight, values[inside], batch.points[:, inside])
             weights = weights * values
-        return batch.cells, (powers * weights[:, None]) @ np.swapaxes(powers, -1, -2)
+        return batch.cells, products(powers * weights[:, None], np.swapaxes(powers, -1, -2))
 
     def of_degree(self, degree: int, part: slice) -> Floats:
         """(m, monomials, monomials) for a slice of the cells."""
@@ -59,7 +60,7 @@ def _cells_last(matrices: Floats) -> Floats:
 
 
 def _metric(frames: Floats) -> Floats:
-    return frames @ frames.transpose(0, 2, 1).copy()
+    return products(frames, frames.transpose(0, 2, 1))
 
 
 def whole_cell_products(space: Space, forms: PolynomialForms) -> LocalMatrices:

@@ -14,6 +14,7 @@ from cutfeec.forms.polynomials import PolynomialForms
 from cutfeec.geometry.domain import CutDomain
 from cutfeec.geometry.rules import monomials
 from cutfeec.mesh.complex import SimplicialComplex
+from cutfeec.stacks import products
 
 
 def global_size(complex_: SimplicialComplex, layout: Layout) -> int:
@@ -98,7 +99,7 @@ class Space:
         if count == 1:
             return np.repeat(local, powers.shape[2], axis=2)
         result = np.empty((components, len(cells), powers.shape[2]))
-        np.matmul(local.transpose(1, 0, 2), powers, out=result.transpose(1, 0, 2))
+        products(local.transpose(1, 0, 2), powers, out=result.transpose(1, 0, 2))
         return result
 
     def tested(
@@ -111,7 +112,7 @@ class Space:
             rows = weighted.reshape(-1, len(powers))
             np.matmul(rows, powers, out=moments.reshape(len(rows), powers.shape[1]))
         else:
-            np.matmul(weighted.transpose(1, 0, 2), powers, out=moments.transpose(1, 0, 2))
+            products(weighted.transpose(1, 0, 2), powers, out=moments.transpose(1, 0, 2))
         sums = np.zeros((len(cells), len(forms)))
         _from_moments(*self._terms(forms, cells), moments, sums)
         return sums

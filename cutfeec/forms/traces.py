@@ -14,6 +14,7 @@ from cutfeec.forms.space import Space
 from cutfeec.geometry.domain import CutDomain, Patches
 from cutfeec.geometry.quadrature import Batch, boundary_batches, map_batches
 from cutfeec.geometry.rules import monomials
+from cutfeec.stacks import products
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +41,7 @@ class Multipliers:
             result = []
             for sign, cells, barycentric in sides:
                 values = _basis_values(forms, basis, cells, barycentric)
-                blocks = _flat(wedged) @ _flat(values).transpose(0, 2, 1)
+                blocks = products(_flat(wedged), _flat(values).transpose(0, 2, 1))
                 starts = np.flatnonzero(np.diff(own, prepend=-1) | np.diff(cells, prepend=-1))
                 rows, columns = (
                     self.space.dofs(tests, own[starts]),

@@ -17,6 +17,7 @@ from cutfeec.geometry.clipping import Clipped, interface
 from cutfeec.geometry.roots import unit_roots
 from cutfeec.geometry.rules import lattice, simplex_rule
 from cutfeec.mesh.simplices import PointFunction, diameters, spread
+from cutfeec.stacks import products
 from cutfeec.threads import in_parallel, parallel_map
 
 ROUND_OFF = 1e-12  # relative to the size of a cell
@@ -183,15 +184,15 @@ def _bend_edge(level_set: PointFunction, ends: Floats, planes: Floats, order: in
     for forbidden in (planes, _unit(chord), planes):
         direction = _unit(direction - forbidden * _dots(direction, forbidden)[:, None])
     xi = bulges.edge_nodes(order)
-    moves = _moves(level_set, xi.T @ ends, direction, length, slope)
-    return np.linalg.inv(bulges.bulge_modes(xi, order).T) @ moves
+    moves = _moves(level_set, products(xi.T, ends), direction, length, slope)
+    return products(np.linalg.inv(bulges.bulge_modes(xi, order).T), moves)
 
 
 def _bend_interior(level_set: PointFunction, fit: Bent, order: int) -> Floats:
     xi = bulges.bubble_nodes(order)
     nodes = fit.points(xi, order)
     moves = _moves(level_set, nodes, _unit(fit.slope), diameters(fit.corners), fit.slope)
-    return np.linalg.inv(bulges.bulge_modes(xi, order)[3 * (order - 1) :].T) @ moves
+    return products(np.linalg.inv(bulges.bulge_modes(xi, order)[3 * (order - 1) :].T), moves)
 
 
 def _balance(level_set: PointFunction, fit: Bent, order: int) -> Floats:

@@ -13,6 +13,7 @@ from cutfeec.mesh.background import Background
 from cutfeec.mesh.cohomology import Cohomology, cohomology_of
 from cutfeec.mesh.complex import SimplicialComplex
 from cutfeec.mesh.simplices import Mesh
+from cutfeec.stacks import products
 from cutfeec.threads import in_parallel
 
 
@@ -82,7 +83,7 @@ def vector_areas(mesh: Mesh, patches: Patches) -> Floats:
     def fill(part: slice) -> None:
         steps = patches.corners[part, 1:] - patches.corners[part, :1]
         corners = mesh.corners(patches.owner[part])
-        areas[part] = cofactor_vectors(steps @ corners) * patches.orientation[part, None]
+        areas[part] = cofactor_vectors(products(steps, corners)) * patches.orientation[part, None]
 
     areas = np.empty((len(patches.owner), mesh.dimension), order="F")
     in_parallel(fill, list(tasks(len(areas), 4)))
@@ -172,7 +173,7 @@ class CutDomain:
     def bounds(self) -> Floats:
         """(n, 2): the box around the corners of the boundary's patches."""
         patches = self.boundary
-        corners = patches.corners @ self.mesh.corners(patches.owner)
+        corners = products(patches.corners, self.mesh.corners(patches.owner))
         return np.array([[axis.min(), axis.max()] for axis in corners.T])
 
     @cached_property

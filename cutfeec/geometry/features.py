@@ -4,11 +4,12 @@ from itertools import islice
 
 import numpy as np
 
-from cutfeec.arrays import Floats, Indices, Mask, components, grouped_chunks, number_keys, taken
+from cutfeec.arrays import Indices, Mask, components, grouped_chunks, number_keys, taken
 from cutfeec.geometry.domain import CutDomain, vector_areas
 from cutfeec.geometry.facets import ANCHOR_FRACTION
 from cutfeec.mesh.complex import local_faces
 from cutfeec.mesh.rows import touching
+from cutfeec.stacks import products
 from cutfeec.threads import parallel_map
 
 
@@ -57,7 +58,7 @@ def _most_enclosed(domain: CutDomain) -> Indices:
 def _welded_boundary(domain: CutDomain) -> tuple[Indices, Indices]:
     """Owners (m,) and ascending corner numbers (m, n) of the patches that have not collapsed."""
     mesh, patches = domain.mesh, domain.interface
-    points: Floats = patches.corners @ mesh.corners(patches.owner)
+    points = products(patches.corners, mesh.corners(patches.owner))
     # Corners that rounding separates by mischance can only hide a loop or fake one, in one place.
     steps = (points - mesh.points.min(axis=0)) / domain.diameter * 1e9 + np.sqrt(0.1)
     factors = np.random.default_rng(0).integers(1 << 62, size=domain.dimension)

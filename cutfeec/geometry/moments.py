@@ -13,6 +13,7 @@ import numpy as np
 from cutfeec.arrays import Floats, Indices, Mask, add_rows, chunks
 from cutfeec.geometry.domain import CutDomain, Pieces
 from cutfeec.geometry.rules import monomials, multi_indices, simplex_rule
+from cutfeec.stacks import products
 from cutfeec.threads import parallel_map
 
 _ROUGH = 1e-4  # the relative distance from a polynomial at which data count as singular
@@ -76,8 +77,8 @@ def _of_pieces(pieces: Pieces, degree: int, part: slice) -> tuple[Indices, Float
     places = np.tensordot(corners, points, axes=(1, 0)).transpose(1, 0, 2)
     halves = monomials(places.reshape(len(places), -1), degree // 2)
     halves = halves.reshape(len(halves), len(corners), -1).transpose(1, 0, 2)
-    products = (halves * weights) @ halves.transpose(0, 2, 1)
-    moments = products.reshape(len(corners), -1)[:, _factor_pairs(len(places), degree)]
+    pairs = products(halves * weights, halves.transpose(0, 2, 1))
+    moments = pairs.reshape(len(corners), -1)[:, _factor_pairs(len(places), degree)]
     return pieces.owner[part], moments * pieces.fraction[part, None]
 
 

@@ -17,6 +17,7 @@ from cutfeec.geometry.filling import exact_pieces
 from cutfeec.geometry.moments import fitted_rule
 from cutfeec.geometry.rules import simplex_rule
 from cutfeec.mesh.simplices import Mesh, PointFunction, spread
+from cutfeec.stacks import products
 from cutfeec.threads import parallel_map
 
 Result = TypeVar("Result")
@@ -140,7 +141,7 @@ def _piece_batch(mesh: Mesh, pieces: Pieces, part: slice, rule: tuple[Floats, Fl
     cells, corners = pieces.owner[part], pieces.corners[part]
     volumes = mesh.shapes.volumes[mesh.shapes.of_cell[cells]] * pieces.fraction[part]
     barycentric = spread(corners, rule[0]).transpose(1, 0, 2)
-    points = spread(corners @ mesh.corners(cells), rule[0])
+    points = spread(products(corners, mesh.corners(cells)), rule[0])
     return Batch(cells, barycentric, points, np.outer(volumes, rule[1]))
 
 
@@ -159,12 +160,12 @@ def _patch_map(
     the chord's edges (n-1, n, m) and the `bends` (bends, n, m, Q)."""
     vertices, n = mesh.corners(patches.owner[rows]), mesh.dimension
     control = np.concatenate([patches.corners[rows], patches.bulge[rows]], axis=1)
-    local = control @ (vertices - vertices[:, :1])
+    local = products(control, vertices - vertices[:, :1])
     edges = np.ascontiguousarray((local[:, 1:n] - local[:, :1]).transpose(1, 2, 0))
     by_axis = local[:, n:].transpose(2, 0, 1).reshape(n * len(local), bends.shape[1])
     bent = (by_axis @ bends).reshape(len(bends), n, len(local), bends.shape[2])
     barycentric = spread(control, places).transpose(1, 0, 2)
-    return barycentric, spread(control @ vertices, places), edges, bent
+    return barycentric, spread(products(control, vertices), places), edges, bent
 
 
 def _sliver_batch(

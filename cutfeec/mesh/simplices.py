@@ -16,6 +16,7 @@ from cutfeec.errors import InputError, format_point
 from cutfeec.limits import MAX_DIMENSION
 from cutfeec.mesh.conformity import fused, require_conforming
 from cutfeec.mesh.rows import ascending, compacted, touching
+from cutfeec.stacks import products
 
 PointFunction = Callable[[Floats], Floats]
 
@@ -73,7 +74,8 @@ class Mesh:
 
     def barycentric_steps(self, cells: Indices, vectors: Floats) -> Floats:
         """The change (m, P, n+1) of the barycentric coordinates along vectors (m, P, n)."""
-        return vectors @ self.shapes.gradients[self.shapes.of_cell[cells]].transpose(0, 2, 1)
+        gradients = taken(self.shapes.gradients, self.shapes.of_cell[cells])
+        return products(vectors, gradients.transpose(0, 2, 1))
 
     def restricted(self, keep: Mask) -> tuple[Mesh, Indices]:
         """The mesh of the kept cells, and the old number of each of its vertices."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from cutfeec.arrays import Floats, Indices, chunks, taken
 from cutfeec.compiled import kernel
+from cutfeec.stacks import products
 from cutfeec.threads import parallel_map
 
 _BRANCHES = 4
@@ -59,7 +60,7 @@ def _slabs(triangles: Floats) -> Floats:
     longest = edges[np.arange(len(edges)), np.square(edges).sum(axis=2).argmax(axis=1)]
     normals = np.cross(edges[:, 0], edges[:, 1])
     directions = np.stack(np.broadcast_arrays(*np.eye(3), normals, np.cross(normals, longest)), 1)
-    low, high = _bounds(triangles @ directions.swapaxes(1, 2))
+    low, high = _bounds(products(triangles, directions.swapaxes(1, 2)))
     return np.dstack([directions, (low + high) / 2, (high - low) / 2])
 
 
