@@ -1,4 +1,7 @@
-"""Cut a background mesh with a shape, refine where it is asked for, and say what is left."""
+"""Cut a background mesh with a shape, refine where it is asked for, and say what is left.
+
+The cuts by surfaces and by several faces are imported on use, as they would slow every start.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -9,7 +12,6 @@ from cutfeec.errors import EmptyShapeError, InputError, suggestion
 from cutfeec.geometry import faults, level_sets, trees
 from cutfeec.geometry.curving import evaluate
 from cutfeec.geometry.domain import CutDomain, Recipe
-from cutfeec.geometry.edges import dividing as edges
 from cutfeec.geometry.edges.survey import is_smooth, nearby_cells
 from cutfeec.geometry.features import hole_vertices, thin_cells
 from cutfeec.geometry.gaps import glued_domain
@@ -17,8 +19,6 @@ from cutfeec.geometry.ridges import ridge_crossings
 from cutfeec.geometry.sampling import Sampled, sample
 from cutfeec.geometry.shapes import LevelSet, as_shape
 from cutfeec.geometry.solids import Solid
-from cutfeec.geometry.surfaces import dividing
-from cutfeec.geometry.surfaces.combining import extent, solid_within
 from cutfeec.geometry.trees import Face, Tree, has_solid
 from cutfeec.limits import check_orders
 from cutfeec.mesh.background import Background
@@ -37,6 +37,8 @@ MAX_ADDED_CELLS = 150_000
 
 def mesh_around(shape: LevelSet, cells: int = 32) -> BoxMesh:
     """Cubes that cover a shape made from surfaces, `cells` of them along its longest side."""
+    from cutfeec.geometry.surfaces.combining import extent
+
     bounds = extent(as_shape(shape).tree(3))
     if not np.isfinite(bounds).all():
         raise InputError("mesh.bounds: this key is required, unless a surface bounds the domain.")
@@ -56,6 +58,8 @@ def cut(
         raise InputError(f"mesh.refine: '{refine}' is not known. {suggestion(refine, REFINEMENTS)}")
     tree = as_shape(level_set).tree(background.dimension)
     if has_solid(tree):
+        from cutfeec.geometry.surfaces.combining import solid_within
+
         tree = solid_within(tree, background, geometry_order)
     cutter = Cutter(tree, geometry_order, searches=refine == "auto")
     result = cutter.cut(background)
@@ -97,13 +101,17 @@ class Cutter:
     def cut(self, background: Background) -> _Cut:
         recipe = Recipe(self.tree, background, self.geometry_order)
         if isinstance(self.tree, Solid):
+            from cutfeec.geometry.surfaces import dividing
+
             domain = glued_domain(dividing.divide(self.tree, background))
             return _Cut(background, replace(domain, recipe=recipe), None)
-        domain = self._as_smooth(background) or glued_domain(
-            edges.divide(self.tree, background, self.geometry_order)
-        )
-        domain = replace(domain, recipe=recipe)
+        domain = replace(self._as_smooth(background) or self._by_faces(background), recipe=recipe)
         return _Cut(background, domain, sample(self.level_set, background, domain))
+
+    def _by_faces(self, background: Background) -> CutDomain:
+        from cutfeec.geometry.edges.dividing import divide
+
+        return glued_domain(divide(self.tree, background, self.geometry_order))
 
     def _as_smooth(self, background: Background) -> CutDomain | None:
         """The quick cut, if no faces meet and no gap is hidden between the vertices."""
@@ -145,7 +153,9 @@ class Cutter:
 
     def _simplices(self, background: Background) -> Mesh:
         if isinstance(self.tree, Solid):
-            return dividing.nearby(self.tree, background)[0]
+            from cutfeec.geometry.surfaces.dividing import nearby
+
+            return nearby(self.tree, background)[0]
         return nearby_cells(self.tree, background)
 
 
