@@ -9,6 +9,7 @@ from cutfeec.errors import format_point
 from cutfeec.geometry.domain import CutDomain
 from cutfeec.geometry.stabilisation import Stabilisation
 from cutfeec.mesh.rows import touching
+from cutfeec.threads import in_background
 
 ANCHOR_FRACTION = 0.5 * (1 - 1e-9)  # the margin keeps round-off from deciding for a half
 
@@ -27,11 +28,12 @@ def stabilised_facets(domain: CutDomain, settings: Stabilisation) -> StabilisedF
     attached_to = np.full(len(domain.fractions), -1, dtype=INDEX)
     if settings.facets == "none":
         return StabilisedFacets(np.empty(0, dtype=int), attached_to, [])
+    warnings = in_background(lambda: _anchor_warnings(domain))
     if settings.facets == "all":
         facets = _inner_facets_of(domain, domain.is_cut)
     else:
         facets = _macro_facets(domain, settings.delta, attached_to)
-    return StabilisedFacets(facets, attached_to, _anchor_warnings(domain))
+    return StabilisedFacets(facets, attached_to, warnings())
 
 
 def fullest_nearby(domain: CutDomain, pairs: Indices) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,24 +23,28 @@ from cutfeec.mesh.simplices import Mesh, PointFunction
 from cutfeec.threads import in_background
 
 
+class _Topology(NamedTuple):
+    complex: SimplicialComplex
+    joints: Indices
+    physical_betti: Callable[[], list[int]]
+
+
 @dataclass(frozen=True, eq=False)
 class _Division:
     """The subcells of the cells that the boundary meets, and where it crosses their edges.
 
     `layout` is the interface within them; `bulge` (patches, modes, n) bends it, in physical space,
     and `outward` (patches, n) is the gradient of the level set there. The cells of `mesh` are
-    regions.
+    regions. Another thread may be at work on their `topology`.
     """
 
     mesh: Mesh
-    complex: SimplicialComplex
-    joints: Indices
+    topology: Callable[[], _Topology]
     subcells: Subcells
     crossings: Floats
     layout: clipping.Clipped
     bulge: Floats
     outward: Floats
-    physical_betti: Callable[[], list[int]]
     warnings: list[str]
 
 
@@ -100,17 +105,21 @@ def _divide_flat(mesh: Mesh, values: Floats) -> _Division:
     if not active.all():
         mesh, vertices = mesh.restricted(active)
         values = values[vertices]
-    cells = mesh.sorted_cells
-    numbered = in_background(lambda: SimplicialComplex(cells, len(mesh.points)))
-    subcells = Subcells.undivided(mesh, values, np.flatnonzero(touching(values >= 0, cells)))
+    cells, negative = mesh.sorted_cells, values < 0
+    crossed = np.flatnonzero(touching(~negative, cells))
+
+    def topology() -> _Topology:
+        complex_ = SimplicialComplex(cells, len(mesh.points))
+        betti = _physical_betti(complex_, negative, complex_)
+        return _Topology(complex_, _open_facets(complex_, negative, crossed), betti)
+
+    started, subcells = in_background(topology), Subcells.undivided(mesh, values, crossed)
     corner_values = values[subcells.cells]
     layout = clipping.interface(corner_values < 0)
-    crossings, complex_ = clipping.linear_crossings(corner_values), numbered()
-    betti = _physical_betti(complex_, values < 0, complex_)
+    crossings = clipping.linear_crossings(corner_values)
     bulge = np.zeros((len(layout.source), 0, mesh.dimension))
     outward = np.zeros((len(layout.source), mesh.dimension))  # flat patches cannot fold
-    joints = _open_facets(complex_, values < 0, subcells.parent)
-    return _Division(mesh, complex_, joints, subcells, crossings, layout, bulge, outward, betti, [])
+    return _Division(mesh, started, subcells, crossings, layout, bulge, outward, [])
 
 
 def _physical_betti(
@@ -144,6 +153,15 @@ def _divide_curved(level_set: PointFunction, mesh: Mesh, values: Floats, order: 
     region, origin, joints = partition.regions(subcells.parent[inside], neighbours)
     divided = np.zeros(len(mesh.cells), dtype=bool)
     divided[subcells.parent[~negative.all(axis=1)]] = True
+    active = mesh.restricted(origin)[0]
+    cells = active.sorted_cells
+
+    def topology() -> _Topology:
+        complex_ = SimplicialComplex(cells, len(active.points))
+        betti = _physical_betti(fine, subcells.values < 0, complex_)
+        return _Topology(complex_, joints[divided[origin[joints]].any(axis=1)], betti)
+
+    started = in_background(topology)
     crossings = np.zeros((*negative.shape, negative.shape[1]))
     crossings[resolved.crossed] = fit.crossings
     rows = np.flatnonzero(divided[origin[region]])
@@ -155,18 +173,14 @@ def _divide_curved(level_set: PointFunction, mesh: Mesh, values: Floats, order: 
     layout = clipping.Clipped(
         source[patches], fit.layout.nodes[patches], fit.layout.factor[patches]
     )
-    active = mesh.restricted(origin)[0]
-    complex_ = SimplicialComplex(active.sorted_cells, len(active.points))
     return _Division(
         mesh=active,
-        complex=complex_,
-        joints=joints[divided[origin[joints]].any(axis=1)],
+        topology=started,
         subcells=replace(subcells.subset(keep), parent=region[rows]),
         crossings=crossings[keep],
         layout=layout,
         bulge=fit.bulge[patches],
         outward=fit.slope[patches],
-        physical_betti=_physical_betti(fine, subcells.values < 0, complex_),
         warnings=partition.fallback_warnings(mesh, resolved.unresolved),
     )
 
@@ -194,9 +208,10 @@ def _partition(division: _Division, order: int) -> Partition:
     fractions = partition.fractions(mesh, pieces, interface, order)
     is_cut = np.abs(fractions - 1) > ROUND_OFF
     is_cut[subcells.parent[(values > 0).any(axis=1)]] = True
+    complex_, joints, physical_betti = division.topology()
     return Partition(
-        mesh, order, pieces, interface, edge(), fractions, is_cut, division.joints,
-        division.physical_betti(), division.warnings, division.complex,
+        mesh, order, pieces, interface, edge(), fractions, is_cut, joints, physical_betti(),
+        division.warnings, complex_,
     )  # fmt: skip
 
 
@@ -205,7 +220,7 @@ def _edges(corners: Floats) -> Floats:
 
 
 def _rim(division: _Division, interface: Patches, order: int) -> Patches:
-    mesh, complex_, n = division.mesh, division.complex, division.mesh.dimension
+    mesh, complex_, n = division.mesh, division.topology().complex, division.mesh.dimension
     first = np.r_[True, (mesh.cells[1:] != mesh.cells[:-1]).any(axis=1)]  # of a cell's copies
     sides = np.bincount(complex_.cell_to_facets[first].ravel())
     exposed: Mask = (sides == 1)[complex_.cell_to_facets]

@@ -65,7 +65,7 @@ class Terms:
             return np.full(self.weighted_harmonic(k).shape[1], np.median(lengths))
         diagonal = np.abs(self.spaces.mass_operator(k).diagonal())
         floor = 0 if self.spaces.is_stabilised else 1e-6 * np.median(diagonal)
-        return lengths * (diagonal + floor) ** -0.5
+        return lengths / np.sqrt(diagonal + floor)
 
 
 def mode_lengths(spaces: GhostComplex, k: int) -> Floats:
