@@ -21,6 +21,7 @@ Result = TypeVar("Result")
 
 TASK_ENTRIES = 15_000  # less work than this does not repay sharing
 
+_AT_ONCE = np.empty(0, dtype=np.int64)
 _inside = threading.local()  # the `job` that this thread is running
 
 
@@ -97,16 +98,19 @@ def _ranges(count: int, parts: int) -> Indices:
     return np.array([*pairwise(count * part // parts for part in range(parts + 1))])
 
 
-def call_all(loop: kernel, shared: tuple, parts: Indices) -> None:
+def call_all(loop: kernel, shared: tuple, parts: Indices, after: Indices = _AT_ONCE) -> None:
     """loop(*shared, *part) for each row of integers in `parts`. The helpers run no Python, so far
-    shorter tasks repay sharing than with `in_parallel`."""
+    shorter tasks repay sharing than with `in_parallel`.
+
+    The bits of after[i] are the earlier calls that must be done before call i starts.
+    """
     if len(parts) < 2 or (crew := _free_crew()) is None:
         for part in parts.tolist():
             loop(*shared, *part)
         return
     if crew.news.sleepers:
         crew.news.fire()
-    crew.board.share(loop, shared, parts)
+    crew.board.share(loop, shared, parts, after)
 
 
 def in_background(work: Callable[[], Result]) -> Callable[[], Result]:

@@ -11,6 +11,7 @@ import pytest
 
 from cutfeec.arrays import Indices
 from cutfeec.compiled import kernel
+from cutfeec.intrinsics import add
 from cutfeec.threads import call_all, in_background, in_parallel, parallel_map
 
 
@@ -20,6 +21,14 @@ def count(visits: Indices, place: int) -> None:
         raise ValueError
     for _ in range(1000):
         visits[place] += 1
+
+
+@kernel
+def deepen(waits: Indices, depths: Indices, call: int) -> None:
+    for other in range(call):
+        depths[call] = max(depths[call], depths[other] * waits[call, other])
+    for _ in range(1000):  # slowly, so that a call that came too early would see it unfinished
+        add(np.intp(depths.ctypes.data) + 8 * call, 1)
 
 
 @pytest.fixture(autouse=True, params=["1", "2", "5"])
@@ -59,6 +68,21 @@ def test_every_thread_takes_part(share, threads):
 def test_each_call_of_a_kernel_is_made_once_whoever_else_posts():
     others = [in_background(lambda: counted(300)) for _ in range(3)]
     assert [counted(300), *(other() for other in others)] == [300] * 4
+
+
+def test_more_calls_than_the_board_holds_are_all_made():
+    assert counted(3, size=200) == 3
+
+
+def test_a_call_starts_only_after_those_that_it_waits_for():
+    rng = np.random.default_rng(0)
+    for size in rng.integers(2, 63, 500):
+        waits = np.tril(rng.random((size, size)) < 2 / size, -1)
+        depths, expected = np.zeros((2, size), dtype=int)
+        call_all(deepen, (waits, depths), np.arange(size)[:, None], waits @ (1 << np.arange(size)))
+        for call, earlier in enumerate(waits):
+            expected[call] = expected[earlier].max(initial=0) + 1000
+        assert np.array_equal(depths, expected)
 
 
 def test_sleeping_helpers_miss_no_call():

@@ -1,7 +1,8 @@
 """An order for Gauss-Seidel sweeps that lets threads share them.
 
-The unknowns are cut into slabs of the domain, and the slabs into rounds in which no two touch. That
-depends on the matrix alone, so the result is the same to the last bit for any number of threads.
+The unknowns are cut into slabs of the domain, and the slabs into rounds in which no two touch. A
+slab waits only for the earlier ones that it touches. That depends on the matrix alone, so the
+result is the same to the last bit for any number of threads.
 """
 
 from dataclasses import dataclass
@@ -19,15 +20,15 @@ _SLAB_ENTRIES = 100_000  # smaller slabs smooth less well
 
 @dataclass(frozen=True, eq=False)
 class Rounds:
-    """The items in the `order` of a forward sweep, and for each round its `slabs` (m, 2) of it."""
+    """The items in the `order` of a forward sweep. For that and the backward one, `turns` has the
+    slabs (m, 2) of the order, and the set of the earlier ones that each touches."""
 
     order: Indices
-    slabs: list[Indices]
+    turns: dict[bool, tuple[Indices, Indices]]
 
     def sweep(self, loop: kernel, shared: tuple, forward: bool) -> None:
         """Call loop(*shared, order, forward, first, stop) for each slab."""
-        for slabs in self.slabs if forward else reversed(self.slabs):
-            call_all(loop, (*shared, self.order, forward), slabs)
+        call_all(loop, (*shared, self.order, forward), *self.turns[forward])
 
     def ranks(self) -> Indices:
         """Each item's place in the order."""
@@ -47,7 +48,8 @@ def rounds_of(matrix: Sparse, blocks: Sparse | None = None) -> Rounds:
     # Thinner slabs would touch more than their two neighbours.
     count = 4 * int(min(work.sum() / (4 * _SLAB_ENTRIES), max(2, work.sum() ** (1 / 3) / 120), 15))
     if not count:
-        return Rounds(np.arange(len(leaders), dtype=INDEX), [np.array([[0, len(leaders)]])])
+        whole = np.array([[0, len(leaders)]]), np.zeros(1, dtype=np.int64)
+        return Rounds(np.arange(len(leaders), dtype=INDEX), {True: whole, False: whole})
     # Vertices are numbered by position, and so are the first unknowns, which every row meets.
     # Items stay together in long runs, or the sweep would jump about in memory.
     runs = np.arange(0, len(leaders), _RUN)
@@ -68,7 +70,13 @@ def rounds_of(matrix: Sparse, blocks: Sparse | None = None) -> Rounds:
     sizes = np.bincount(place[slab], minlength=count)
     ranges = np.column_stack([np.cumsum(sizes) - sizes, np.cumsum(sizes)])
     order = np.argsort(place[slab], kind="stable").astype(INDEX)
-    return Rounds(order, [ranges[place[own]] for own in rounds])
+
+    def turns(slabs: Indices) -> tuple[Indices, Indices]:
+        earlier = np.tril(touching[np.ix_(slabs, slabs)], -1)
+        return ranges[place[slabs]], earlier @ (1 << np.arange(count, dtype=np.int64))
+
+    forward, backward = np.concatenate(rounds), np.concatenate(rounds[::-1])
+    return Rounds(order, {True: turns(forward), False: turns(backward)})
 
 
 def _touching(matrix: Sparse, starts: Indices, members: Indices, slab: Indices, count: int) -> Mask:
