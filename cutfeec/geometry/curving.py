@@ -73,23 +73,25 @@ def fit_patches(
     ends = layout.positions(corners, crossings)
     bulge, size = np.zeros((len(ends), bulges.mode_count(n, order), n)), np.empty(len(ends))
     fit = Fit(ends, bulge, size, np.empty((len(ends), n)), layout, crossings)
+    edges = bulges.patch_edges(n)
 
     def bend(part: slice) -> None:
         own, sources = fit.part(part), np.take(corners, layout.source[part], axis=0)
         own.size[:] = diameters(sources)
         own.slope[:] = gradient(level_set, own.corners.mean(axis=1), own.size)
-        for edge, (a, b) in enumerate(bulges.patch_edges(n)):
-            planes = _facet_normals(layout.nodes[part], sources, a, b)
-            modes = _bend_edge(level_set, own.corners[:, [a, b]], planes, order)
+        if edges:  # all in one go, since each call takes the GIL hundreds of times
+            planes = np.vstack([_facet_normals(layout.nodes[part], sources, *e) for e in edges])
+            chords = np.vstack([own.corners[:, edge] for edge in edges])
+            modes = _bend_edge(level_set, chords, planes, order)
+            modes = modes.reshape(len(edges), len(sources), order - 1, n).swapaxes(0, 1)
             if straight is not None:
-                modes[straight[part, edge]] = 0
-            own.bulge[:, edge * (order - 1) : (edge + 1) * (order - 1)] = modes
+                modes[straight[part]] = 0
+            own.bulge[:, : len(edges) * (order - 1)] = modes.reshape(len(sources), -1, n)
         bend_interiors(level_set, own, order)
 
-    # Few and equal parts, since each takes the GIL hundreds of times.
-    in_parallel(bend, list(chunks(len(ends), budget=min(max(len(ends) // 2 + 1, 2048), 1 << 14))))
+    in_parallel(bend, list(chunks(len(ends), budget=min(max(len(ends) // 2 + 1, 1024), 1 << 13))))
     if straight is not None:
-        bulge[straight.any(axis=1), len(bulges.patch_edges(n)) * (order - 1) :] = 0
+        bulge[straight.any(axis=1), len(edges) * (order - 1) :] = 0
     return fit
 
 
