@@ -10,12 +10,12 @@ import numpy as np
 from numpy import uintp
 from scipy import sparse
 
-from cutfeec.arrays import Floats, Indices, Sparse, add_rows, taken
+from cutfeec.arrays import Floats, Indices, Sparse, add_rows
 from cutfeec.compiled import kernel
 from cutfeec.linalg.direct import Factorisation
 from cutfeec.linalg.products import Product, relax
 from cutfeec.linalg.slabs import Rounds, rounds_of
-from cutfeec.linalg.vectors import add_multiple, length, multiple
+from cutfeec.linalg.vectors import add_multiple, gathered, length, multiple
 from cutfeec.threads import in_parallel
 
 Preconditioner = Callable[[Floats], Floats]
@@ -132,5 +132,5 @@ class ExactSolve:
         self._dofs, self._rows = dofs, Product(rows)
 
     def sweep(self, right_side: Floats, solution: Floats, _forward: bool = True) -> None:
-        residual = taken(right_side, self._dofs) - self._rows(solution)
+        residual = add_multiple(gathered(right_side, self._dofs), -1, self._rows(solution))
         add_rows(solution, self._dofs, self._factors.solve(residual))

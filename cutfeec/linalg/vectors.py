@@ -3,7 +3,7 @@
 import numpy as np
 from numpy import uintp
 
-from cutfeec.arrays import Floats
+from cutfeec.arrays import Floats, Indices
 from cutfeec.compiled import kernel
 from cutfeec.threads import TASK_ENTRIES, call_all, even_parts
 
@@ -32,6 +32,25 @@ def _update_part(
 ) -> None:
     for i in range(uintp(first), uintp(stop)):
         target[i] = target[i] + factor * vector[i] if adds else factor * vector[i]
+
+
+def gathered(source: Floats, rows: Indices, out: Floats | None = None) -> Floats:
+    """source[rows], for a vector or for several as columns."""
+    out = np.empty((len(rows), *source.shape[1:])) if out is None else out
+    assert out.shape == (len(rows), *source.shape[1:]) and out.flags.c_contiguous
+    given = np.ascontiguousarray(source, dtype=float).ravel(), rows, out[:1].size, out.ravel()
+    call_all(_gather, given, even_parts(len(rows), 4 * out.size))
+    return out
+
+
+@kernel
+def _gather(source: Floats, rows: Indices, width: int, out: Floats, first: int, stop: int) -> None:
+    for i in range(first, stop):
+        if width == 1:
+            out[uintp(i)] = source[uintp(rows[i])]
+        else:
+            for column in range(width):
+                out[uintp(i * width + column)] = source[uintp(rows[i] * width + column)]
 
 
 def dot(one: Floats, other: Floats) -> float:

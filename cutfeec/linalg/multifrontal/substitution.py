@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import uintp
 
-from cutfeec.arrays import Floats, Indices, add_rows, taken
+from cutfeec.arrays import Floats, Indices, add_rows
 from cutfeec.compiled import kernel, numbers_at
 from cutfeec.linalg.multifrontal.blas import LETTERS, for_kernels
+from cutfeec.linalg.vectors import gathered
 from cutfeec.threads import call_all
 
 _trsm, _gemm = for_kernels("trsm", 11), for_kernels("gemm", 13)
@@ -54,7 +55,7 @@ class _Stage:
         add_rows(work, self._originals, work[self.copies])
 
     def backward(self, work: Floats) -> None:
-        work[self.copies] = taken(work, self._originals)
+        gathered(work, self._originals, out=work[self.copies])
         self._substitute(work, False)
 
     def _substitute(self, work: Floats, forward: bool) -> None:
@@ -85,17 +86,17 @@ class Factors:
         size = len(self._order)
         columns = right_side.reshape(size, -1)
         work = np.empty((max(stage.copies.stop for stage in self._stages), columns.shape[1]))
-        np.take(columns, self._order, axis=0, out=work[:size], mode="clip")
+        gathered(columns, self._order, out=work[:size])
         for stage in self._stages:
             stage.forward(work)
-        (diagonal, coupling), values = self._inverse, taken(work, self._pivots)
+        (diagonal, coupling), values = self._inverse, gathered(work, self._pivots)
         scaled = diagonal * values
         scaled[:-1] += coupling[:-1] * values[1:]
         scaled[1:] += coupling[:-1] * values[:-1]
         work[self._pivots] = scaled
         for stage in reversed(self._stages):
             stage.backward(work)
-        return taken(work, self._rank).reshape(right_side.shape)
+        return gathered(work, self._rank).reshape(right_side.shape)
 
 
 @kernel
