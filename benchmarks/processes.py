@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 from dataclasses import dataclass
+from itertools import cycle, islice, permutations
 from pathlib import Path
 from typing import Any
 
@@ -66,9 +67,15 @@ def from_checkout(checkout: Path, command: list[str]) -> list[str]:
 
 
 def median_runs(commands: list[list[str]], repeats: int) -> list[Timed]:
-    """The commands take turns, so that a change in the machine's speed meets them all."""
-    rounds = [[timed(command) for command in commands] for _ in range(repeats)]
-    return [median_run(list(runs)) for runs in zip(*rounds, strict=True)]
+    """The commands take turns, so that a change in the machine's speed meets them all.
+
+    They do so in every order, since a run gains from the memory that the last one freed.
+    """
+    runs: list[list[Timed]] = [[] for _ in commands]
+    for order in islice(cycle(permutations(range(len(commands)))), repeats):
+        for which in order:
+            runs[which].append(timed(commands[which]))
+    return [median_run(own) for own in runs]
 
 
 def require_agreement(what: str, ours: list[float], theirs: list[float], tolerance: float) -> None:
