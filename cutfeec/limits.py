@@ -3,6 +3,7 @@
 import os
 import resource
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 from cutfeec.errors import InputError
@@ -62,6 +63,7 @@ def _slurm_limits() -> Iterator[int]:
         yield mebibytes << 20
 
 
+@cache  # a sandbox can take a millisecond over these files
 def _text(path: Path) -> str:
     try:
         return path.read_text().strip()
