@@ -13,7 +13,7 @@ from cutfeec.compiled import kernel
 from cutfeec.intrinsics import add, call_at, load, swap, swap_if, yield_core
 
 _POLLS = 20_000  # about 10 ms, in which the core is yielded to any other thread
-_CALLS = 62  # on the board at once, as sets of them are the bits of a word
+CALLS = 62  # on the board at once, as sets of them are the bits of a word
 # Byte offsets in the board: the sets of the calls not yet taken, and not yet done; how many have
 # failed; their table; and for each the set of those that must be done before it.
 _WAITING, _OPEN, _FAILED, _TABLE, _ROW_BYTES, _AFTER = 0, 8, 16, 24, 32, 40
@@ -21,20 +21,20 @@ _WAITING, _OPEN, _FAILED, _TABLE, _ROW_BYTES, _AFTER = 0, 8, 16, 24, 32, 40
 
 class Board:
     def __init__(self) -> None:
-        self._words = np.zeros(_AFTER // 8 + _CALLS, dtype=np.int64)
+        self._words = np.zeros(_AFTER // 8 + CALLS, dtype=np.int64)
         self._in_use = threading.Lock()
 
     def share(self, loop: kernel, shared: tuple, parts: Indices, after: Indices) -> None:
         """Make the calls, with the threads that serve the board; alone, if another has it."""
-        assert not len(after) or len(after) == len(parts) <= _CALLS
+        assert not len(after) or len(after) == len(parts) <= CALLS
         address, words = loop.packed((*shared, *parts[0]))
         table = np.empty((len(parts), 1 + len(words) // 8), dtype=np.int64)
         table[:, 0], table[:, 1:] = address, np.frombuffer(words, dtype=np.int64)
         table[:, -parts.shape[1] :] = parts
         board = Board() if self._in_use.locked() else self
         with board._in_use:
-            for first in range(0, len(table), _CALLS):
-                loop.checked(-_post(board._words, table[first : first + _CALLS], after))
+            for first in range(0, len(table), CALLS):
+                loop.checked(-_post(board._words, table[first : first + CALLS], after))
 
     def serve(self, count: Indices, seen: int) -> bool:
         """Take calls until count[0] is not `seen`. False after a long time with neither."""
@@ -78,7 +78,7 @@ def _take(board: int, from_front: bool) -> bool:
     Poster and helpers start from opposite ends, so that a part's data stay in one core's cache.
     """
     waiting, unfinished, call = load(board + _WAITING), load(board + _OPEN), -1
-    for other in range(_CALLS if waiting else 0):
+    for other in range(CALLS if waiting else 0):
         if (waiting >> other) & 1 and not load(board + _AFTER + 8 * other) & unfinished:
             call = other
             if from_front:

@@ -13,7 +13,7 @@ from weakref import ref
 import numpy as np
 
 from cutfeec.arrays import Indices
-from cutfeec.board import Board
+from cutfeec.board import CALLS, Board
 from cutfeec.compiled import kernel
 
 Item = TypeVar("Item")
@@ -89,8 +89,8 @@ def in_parallel(function: Callable[[Item], Result], items: Sequence[Item]) -> li
 
 def even_parts(count: int, entries: int) -> Indices:
     """Ranges (m, 2) that share out `count` rows among the threads, if their entries repay that."""
-    threads = thread_count()
-    return _ranges(count, max(1, min(entries // TASK_ENTRIES, 1 if threads == 1 else 8 * threads)))
+    most = 1 if thread_count() == 1 else CALLS
+    return _ranges(count, max(1, min(entries // TASK_ENTRIES, most)))
 
 
 @lru_cache

@@ -22,7 +22,7 @@ def multiple(factor: float, vector: Floats, precision: type) -> Floats:
 def _update(target: Floats, adds: bool, factor: float, vector: Floats) -> Floats:
     assert target.shape == vector.shape and target.flags.c_contiguous
     given = target.ravel(), adds, factor, vector.ravel()
-    call_all(_update_part, given, even_parts(target.size, target.size))
+    call_all(_update_part, given, even_parts(target.size, target.size // 4))
     return target
 
 
