@@ -143,8 +143,7 @@ def _open_facets(complex_: SimplicialComplex, negative: Mask, cells: Indices) ->
 
 
 def _divide_curved(level_set: PointFunction, mesh: Mesh, values: Floats, order: int) -> _Division:
-    resolved = Resolver(level_set, mesh, values, order).resolve()
-    subcells, fit = resolved.subcells, resolved.fit
+    subcells, finished = Resolver(level_set, mesh, values, order).resolve()
     negative = subcells.values[subcells.cells] < 0
     inside: Mask = negative.any(axis=1)
     partition.require_nonempty(bool(inside.any()))
@@ -161,8 +160,8 @@ def _divide_curved(level_set: PointFunction, mesh: Mesh, values: Floats, order: 
         betti = _physical_betti(fine, subcells.values < 0, complex_)
         return _Topology(complex_, joints[divided[origin[joints]].any(axis=1)], betti)
 
-    started = in_background(topology)
-    crossings = np.zeros((*negative.shape, negative.shape[1]))
+    started, resolved = in_background(topology), finished()
+    fit, crossings = resolved.fit, np.zeros((*negative.shape, negative.shape[1]))
     crossings[resolved.crossed] = fit.crossings
     rows = np.flatnonzero(divided[origin[region]])
     rows = rows[np.argsort(region[rows], kind="stable")]

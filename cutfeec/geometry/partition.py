@@ -7,7 +7,7 @@ import numpy as np
 from cutfeec.arrays import Floats, Indices, Mask, add_rows, components, number_keys
 from cutfeec.errors import EmptyShapeError, format_point
 from cutfeec.geometry.domain import Patches, Pieces
-from cutfeec.geometry.quadrature import sliver_batches
+from cutfeec.geometry.quadrature import Batch, map_batches, sliver_batches
 from cutfeec.mesh.complex import SimplicialComplex
 from cutfeec.mesh.simplices import Mesh
 
@@ -83,7 +83,10 @@ def fractions(mesh: Mesh, pieces: Pieces, interface: Patches, order: int) -> Flo
     fractions[pieces.owner] = 0
     add_rows(fractions, pieces.owner, pieces.fraction)
     volumes = mesh.volumes
-    for make in sliver_batches(mesh, interface, order, 0, 0):
-        batch = make()
-        add_rows(fractions, batch.cells, batch.weights.sum(axis=1) / volumes[batch.cells])
+
+    def shares(batch: Batch) -> tuple[Indices, Floats]:
+        return batch.cells, batch.weights.sum(axis=1) / volumes[batch.cells]
+
+    for cells, own in map_batches(shares, sliver_batches(mesh, interface, order, 0, 0)):
+        add_rows(fractions, cells, own)
     return fractions

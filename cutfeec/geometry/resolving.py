@@ -1,5 +1,6 @@
 """Subdivide cells until polynomial patches follow the boundary, and find where they cannot."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -22,9 +23,8 @@ WORST_OVERSHOOT = 0.03  # how far a patch may leave its cell, in barycentric coo
 
 @dataclass(frozen=True, eq=False)
 class Resolved:
-    """All subcells; the patches in those numbered `crossed`; the mesh cells that fell back."""
+    """The patches in the subcells numbered `crossed`, and the mesh cells that fell back."""
 
-    subcells: Subcells
     crossed: Indices
     fit: Fit
     unresolved: Indices
@@ -48,19 +48,25 @@ class Resolver:
         self.noise = ROUND_OFF * self.spread * (1 + 1e-3 * np.abs(mesh.points).max() / self.size)
         self.tolerance = self._tolerance()
 
-    def resolve(self) -> Resolved:
+    def resolve(self) -> tuple[Subcells, Callable[[], Resolved]]:
+        """The subcells, by parent; and their patches, on which a free thread starts at once."""
         whole = Subcells.undivided(self.mesh, self.values, np.arange(len(self.mesh.cells)))
         subcells, parents, first = self._refined(whole)
-        return self._finish(subcells.by_parent(), parents, first)
+        subcells = subcells.by_parent()
+        return subcells, in_background(partial(self._finish, subcells, parents, first))
 
     def refined(self, subcells: Subcells) -> Subcells:
         return self._refined(subcells)[0]
 
-    def _refined(self, subcells: Subcells) -> tuple[Subcells, Indices, Fit]:
-        """With the parents and the fit of the subcells that were crossed at first."""
-        fresh, first = self.near[subcells.parent], None
+    def _refined(self, given: Subcells) -> tuple[Subcells, Indices, Fit]:
+        """With the parents and the fit of the subcells that were crossed at first.
+
+        Most are never halved, so they stay `aside`, and no round copies them.
+        """
+        examined, first = given.subset(self.near[given.parent]), None
+        aside = np.ones(len(given.cells), dtype=bool)
+        subcells = given.subset(~aside)
         for _ in range(ROUNDS_PER_DIMENSION * self.mesh.dimension):
-            examined = subcells.subset(fresh)
             hidden = in_background(partial(self._hidden_crossings, examined, self.noise))
             crossed, fit = self._fit(examined, None)
             first = first or (examined.parent[crossed], fit)
@@ -69,10 +75,12 @@ class Resolver:
                 break
             values = evaluate(self.level_set, subcells.points[ends].mean(axis=1))
             values[~(np.abs(values) > self.noise[parents]) | np.isinf(values)] = 0
-            subcells, fresh = subcells.bisected(ends, values)
-            fresh &= self.near[subcells.parent]
+            joining = aside & given.may_hold(ends)
+            aside &= ~joining
+            subcells, fresh = subcells.extended(given.subset(joining)).bisected(ends, values)
+            examined = subcells.subset(fresh & self.near[subcells.parent])
         assert first is not None
-        return subcells, *first
+        return subcells.extended(given.subset(aside)), *first
 
     def _tolerance(self) -> Floats:
         """h (kappa h)^order / 4^(order+1): about the misfit that curvature kappa should leave.
@@ -161,7 +169,7 @@ class Resolver:
         if failed.any():
             crossed, fit = self._fit(subcells, _shared_edges(subcells.cells[crossed], fit, failed))
         unresolved = np.union1d(flat, nearby.parent[hidden().any(axis=1)])
-        return Resolved(subcells, crossed, fit, unresolved)
+        return Resolved(crossed, fit, unresolved)
 
 
 def _crossed(subcells: Subcells) -> Indices:

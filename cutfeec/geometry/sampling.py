@@ -11,6 +11,7 @@ from cutfeec.mesh.background import Background, largest_diameter
 from cutfeec.mesh.box import BoxMesh
 from cutfeec.mesh.locate import point_keys
 from cutfeec.mesh.simplices import Mesh, PointFunction, diameters
+from cutfeec.threads import in_background
 
 _SAMPLES = 1 << 16
 _BOUNDARY_SAMPLES = 200
@@ -30,10 +31,11 @@ class Sampled:
 
 def sample(level_set: PointFunction, background: Background, domain: CutDomain) -> Sampled:
     mesh = domain.mesh
+    within = in_background(lambda: _over_cells(mesh, domain.whole_cells))
     points, weight, beyond, size = _over_background(background, mesh)
     inside = evaluate(level_set, points) < 0
     lost = _in_features(level_set, domain, points[inside & beyond], size[inside & beyond])
-    points, cells, filled_weight = _over_cells(mesh, domain.whole_cells)
+    points, cells, filled_weight = within()
     outside = evaluate(level_set, points) > 0
     size = diameters(mesh.points[mesh.cells[cells[outside]]])
     filled = _in_features(level_set, domain, points[outside], size)

@@ -57,6 +57,12 @@ class Subcells:
         lengths = np.linalg.norm(self.points[ends[..., 1]] - self.points[ends[..., 0]], axis=-1)
         return np.round(1000 * np.log(lengths / max(map(np.ptp, self.points.T))) + 0.37)
 
+    def may_hold(self, ends: Indices) -> Mask:
+        """Marks the cells with two of the edges' ends (E, 2) or more."""
+        is_end = np.zeros(max(len(self.points), ends.max(initial=0) + 1), dtype=bool)
+        is_end[ends] = True
+        return np.take(is_end, self.cells.T).sum(axis=0, dtype=np.int8) > 1
+
     def bisected(self, ends: Indices, midpoint_values: Floats) -> tuple[Subcells, Mask]:
         """Halve distinct edges (E, 2) in all their cells; also returns which cells are new."""
         priority = np.argsort(np.lexsort((ends[:, 1], ends[:, 0], self.edge_ranks(ends))))
@@ -75,9 +81,7 @@ class Subcells:
         stride = count + len(ends)
         keys = ends[:, 0].astype(np.int64) * stride + ends[:, 1]
         by_key = np.argsort(keys)
-        is_end = np.zeros(count, dtype=bool)
-        is_end[ends] = True
-        touched = np.take(is_end, self.cells.T).sum(axis=0, dtype=np.int8) > 1
+        touched = self.may_hold(ends)
         finished, busy = [self.subset(~touched)], self.subset(touched)
         while len(cells := busy.cells):
             own = cells[:, edges[:, 0]].astype(np.int64) * stride + cells[:, edges[:, 1]]
