@@ -16,7 +16,7 @@ from typing import NoReturn
 from cutfeec.errors import InputError, SolveError
 
 _M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
-_entries: list[Callable[[], int]] = []
+_is_ours = threading.Event()  # set if `run_process` runs this process, and not a user's script
 
 
 def show_progress(after_seconds: float) -> None:
@@ -35,7 +35,7 @@ def show_progress(after_seconds: float) -> None:
         for record in list(withheld):
             handler.emit(record)
 
-    if after_seconds and is_ours():  # in a caller's process, it could outlive the work
+    if after_seconds and _is_ours.is_set():  # in a caller's process, it could outlive the work
         timer = threading.Timer(after_seconds, catch_up)
         timer.daemon = True
         timer.start()
@@ -88,14 +88,9 @@ def _keep_freed_memory() -> None:
         tune(_M_TOP_PAD, 64 << 20)
 
 
-def is_ours() -> bool:
-    """Whether `run_process` runs this process, and not a user's script."""
-    return bool(_entries)
-
-
 def run_process(entry: Callable[[], int]) -> NoReturn:
     """Run as a whole process, with the garbage collector calmed: it slows the imports most."""
-    _entries.append(entry)
+    _is_ours.set()
     gc.set_threshold(200_000)
     _keep_freed_memory()
     status = entry()
