@@ -91,8 +91,11 @@ def wedge_pairing(n: int, k: int) -> Floats:
 
 def _basis_values(space: Space, forms: PolynomialForms, cells: Indices, points: Floats) -> Floats:
     """Cartesian components (m, forms, C, Q) at barycentric points (m, n+1, Q)."""
-    cartesian = forms.coefficients @ space.frames(forms, cells)[:, None]
-    return cartesian.transpose(0, 1, 3, 2) @ monomials(points, forms.degree)[:, None]
+    count, terms, components = forms.coefficients.shape
+    cartesian = np.tensordot(space.frames(forms, cells), forms.coefficients, axes=(1, 2))
+    rows = cartesian.transpose(0, 2, 1, 3).reshape(len(cells), count * components, terms)
+    values = products(rows, monomials(points, forms.degree))
+    return values.reshape(len(cells), count, components, points.shape[2])
 
 
 def _flat(values: Floats) -> Floats:
