@@ -120,7 +120,7 @@ def boundary_simplices(domain: CutDomain, patches: Patches | None = None) -> Sim
     result = Simplices(mesh, owner, np.arange(len(owner)), nodes, degree, n - 1)
     if n < 4:
         return result.mirrored(orientation < 0)
-    tangents = (nodes[:, 1:] - nodes[:, :1]) @ mesh.points[mesh.sorted_cells[owner]]
+    tangents = (nodes[:, 1:] - nodes[:, :1]) @ mesh.corners(owner)
     outward = orientation[:, None] * cofactor_vectors(tangents)[:, :3]
     result = _section(result)
     normals = cofactor_vectors(np.diff(result.points(), axis=1))

@@ -14,7 +14,7 @@ _VISIBLE_VOLUME_ERROR = 0.2
 def rim_warnings(domain: CutDomain) -> list[str]:
     if not len(domain.rim.owner):
         return []
-    vertices = domain.mesh.points[domain.mesh.sorted_cells[domain.rim.owner[0]]]
+    vertices = domain.mesh.corners(domain.rim.owner[:1])[0]
     where = format_point(domain.rim.corners[0].mean(axis=0) @ vertices)
     return [
         f"The domain reaches the edge of the background mesh, for instance at {where}. "

@@ -192,7 +192,7 @@ def _closed_sheets(complex_: SimplicialComplex) -> Indices:
 
 def _with_copies(mesh: Mesh, kept: Indices, complex_: SimplicialComplex) -> Mesh:
     points = np.empty((complex_.counts[0], mesh.dimension))
-    points[complex_.cell_to[0]] = mesh.points[mesh.sorted_cells[kept]]
+    points[complex_.cell_to[0]] = mesh.corners(kept)
     rank = np.argsort(np.argsort(mesh.cells[kept], axis=1), axis=1)
     shapes = None if mesh.cell_to_shape is None else mesh.cell_to_shape[kept]
     return Mesh(points, np.take_along_axis(complex_.cell_to[0], rank, axis=1), shapes)

@@ -136,7 +136,7 @@ def _beyond_patches(domain: CutDomain) -> tuple[Floats, Floats]:
     )
     size = mesh.volumes[patches.owner] ** (1 / n)
     steps = normals * (_STEP * size / np.maximum(np.linalg.norm(normals, axis=1), 1e-300))[:, None]
-    return np.einsum("mv,mvi->mi", middles, mesh.points[mesh.sorted_cells[patches.owner]]), steps
+    return np.einsum("mv,mvi->mi", middles, mesh.corners(patches.owner)), steps
 
 
 def _is_inner(

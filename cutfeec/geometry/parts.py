@@ -68,10 +68,7 @@ class _Splitter:
     def _points(self, patches: Patches, xi: Floats) -> Floats:
         """(m, Q, n) at barycentric points (n, Q) or (m, n, Q) of the patches."""
         mesh = self.domain.mesh
-        return (
-            _mapped(patches, xi, self.domain.patch_degree)
-            @ mesh.points[mesh.sorted_cells[patches.owner]]
-        )
+        return _mapped(patches, xi, self.domain.patch_degree) @ mesh.corners(patches.owner)
 
     def _level_set(self, points: Floats) -> Floats:
         return evaluate(lambda x: trees.level_set(self.leaf, x), points)

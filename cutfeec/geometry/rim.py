@@ -24,7 +24,7 @@ def flat_rim(
         parts = negative_parts(negative[np.ix_(rows, face)], on_face)
         cells = owner[rows[parts.source]]
         ends = parts.positions(corners[np.ix_(rows, face)], on_face)
-        tangents = (ends[:, 1:] - ends[:, :1]) @ mesh.points[mesh.sorted_cells[cells]]
+        tangents = (ends[:, 1:] - ends[:, :1]) @ mesh.corners(cells)
         inward = mesh.shapes.gradients[mesh.shapes.of_cell[cells], facet[parts.source]]
         orientation = -np.sign((cofactor_vectors(tangents) * inward).sum(axis=1))
         bulge = np.zeros((len(cells), 0, n + 1))

@@ -100,9 +100,7 @@ def _in_features(
         from scipy.spatial import KDTree
 
         patches, mesh = domain.interface, domain.mesh
-        centres = (
-            patches.corners.mean(axis=1)[:, None] @ mesh.points[mesh.sorted_cells[patches.owner]]
-        )
+        centres = patches.corners.mean(axis=1)[:, None] @ mesh.corners(patches.owner)
         narrow[narrow] = KDTree(centres[:, 0]).query(points[narrow])[0] > size[narrow] / 2
     return points[narrow]
 
@@ -114,7 +112,7 @@ def misplacement(level_set: PointFunction, domain: CutDomain) -> tuple[float, Fl
     """
     mesh, patches = domain.mesh, domain.interface
     rows = np.arange(0, len(patches.owner), len(patches.owner) // _BOUNDARY_SAMPLES + 1)
-    vertices = mesh.points[mesh.sorted_cells[patches.owner[rows]]]
+    vertices = mesh.corners(patches.owner[rows])
     centres, size = (patches.corners[rows] @ vertices).mean(axis=1), diameters(vertices)
     normals = vector_areas(mesh, rows_of(patches, rows))
     with np.errstate(all="ignore"):

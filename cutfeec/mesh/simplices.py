@@ -50,7 +50,7 @@ class Mesh:
             cell_to_shape = self.cell_to_shape
             examples = np.zeros(cell_to_shape.max() + 1, dtype=INDEX)
             examples[cell_to_shape] = np.arange(len(self.cells), dtype=INDEX)
-        corners = self.points[self.sorted_cells[examples]]
+        corners = self.corners(examples)
         edges = corners[:, 1:] - corners[:, :1]
         inverse = np.linalg.inv(edges).transpose(0, 2, 1)
         gradients = np.concatenate([-inverse.sum(axis=1, keepdims=True), inverse], axis=1)

@@ -43,7 +43,7 @@ def boundary_patches(
         inside.corners[owner][others].reshape(-1, n, n + 1),
         _faces(arrangement, parent, vertices, inside.cells[owner, opposite]),
     )
-    hull = mesh.points[mesh.sorted_cells[parent]]
+    hull = mesh.corners(parent)
     handedness = np.sign(determinants(hull[:, 1:] - hull[:, :1]))
     orientation = handedness * inside.sign[owner] * (-1) ** opposite
     bulge, outward, missed = _bent(arrangement, facets, diameters(hull))
