@@ -5,7 +5,7 @@ import numpy as np
 from cutfeec.arrays import Floats, Indices, taken, tasks
 from cutfeec.geometry.curving import evaluate, gradient
 from cutfeec.mesh.simplices import PointFunction
-from cutfeec.threads import parallel_map
+from cutfeec.threads import in_parallel
 
 _GOLDEN = (3 - np.sqrt(5)) / 2
 _SEARCH_STEPS = 50  # enough for a gap of 1e-10 of a cell
@@ -19,26 +19,25 @@ def ridge_crossings(
     Returns their rows, and the share of the way along at which each has its peak. An edge that
     only grazes the boundary is left out: there the function still rises sideways.
     """
+    at_ends = values[ends.T]
     with np.errstate(invalid="ignore"):
-        steepest = np.nanmax(np.abs(np.subtract(*values[ends.T])), initial=0)
+        steepest = np.nanmax(np.abs(at_ends[0] - at_ends[1]), initial=0)
+        lower = np.minimum(*np.abs(at_ends))
+        rows = np.flatnonzero((at_ends[0] * at_ends[1] > 0) & (lower < steepest))
 
-    def lifted(part: slice) -> Indices:
-        """A peak that reaches zero lifts the middle above the mean by the lower end's depth."""
-        at_ends = values[ends[part].T]
-        with np.errstate(invalid="ignore"):
-            lower = np.minimum(*np.abs(at_ends))
-            own = np.flatnonzero((at_ends[0] * at_ends[1] > 0) & (lower < steepest))
-        first, second = taken(points, taken(ends[part], own).T)
+    def lifted(own: Indices) -> Indices:
+        # A peak that reaches zero lifts the middle above the mean by the lower end's depth or more.
+        first, second = taken(points, taken(ends, own).T)
         lift = at_ends[:, own].mean(axis=0) - evaluate(function, (first + second) / 2)
-        return part.start + own[lift * np.sign(at_ends[0, own]) > 0.5 * lower[own]]
+        return own[lift * np.sign(at_ends[0, own]) > 0.5 * lower[own]]
 
-    rows = np.concatenate([np.empty(0, dtype=int), *parallel_map(lifted, tasks(len(ends), 2))])
-    at_ends = values[ends[rows].T]
+    parts = [rows[part] for part in tasks(len(rows), 2)]
+    rows = np.concatenate([rows[:0], *in_parallel(lifted, parts)])
     start, step = points[ends[rows, 0]], points[ends[rows, 1]] - points[ends[rows, 0]]
-    other_side = -np.sign(at_ends[0])
+    other_side = -np.sign(at_ends[0, rows])
     shares = _peaks(lambda t: other_side * evaluate(function, start + t[:, None] * step), len(rows))
     peaks, length = start + shares[:, None] * step, np.linalg.norm(step, axis=1)
-    height, depth = other_side * evaluate(function, peaks), np.abs(at_ends).max(axis=0)
+    height, depth = other_side * evaluate(function, peaks), np.abs(at_ends[:, rows]).max(axis=0)
     sideways = np.linalg.norm(gradient(function, peaks, 25 * length), axis=1) * length
     crossed = (height > 1e-9 * depth) & (sideways < 0.5 * (height + depth))
     return rows[crossed], shares[crossed]
