@@ -22,6 +22,7 @@ def multiple(factor: float, vector: Floats, precision: type) -> Floats:
 def _update(target: Floats, adds: bool, factor: float, vector: Floats) -> Floats:
     assert target.shape == vector.shape and target.flags.c_contiguous
     given = target.ravel(), adds, factor, vector.ravel()
+    # An entry costs less here than in a sparse product, by which the parts are sized.
     call_all(_update_part, given, even_parts(target.size, target.size // 4))
     return target
 
@@ -39,7 +40,7 @@ def gathered(source: Floats, rows: Indices, out: Floats | None = None) -> Floats
     out = np.empty((len(rows), *source.shape[1:])) if out is None else out
     assert out.shape == (len(rows), *source.shape[1:]) and out.flags.c_contiguous
     given = np.ascontiguousarray(source, dtype=float).ravel(), rows, out[:1].size, out.ravel()
-    call_all(_gather, given, even_parts(len(rows), 4 * out.size))
+    call_all(_gather, given, even_parts(len(rows), 4 * out.size))  # scattered reads cost more
     return out
 
 
