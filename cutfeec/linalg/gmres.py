@@ -1,4 +1,8 @@
-"""Flexible GMRES, whose preconditioner may itself iterate."""
+"""Flexible GMRES, whose preconditioner may itself iterate.
+
+The images of the directions are made orthonormal, and not the directions (Walker and Zhou; Jiranek
+and Rozloznik). Nothing then ties them to one right side, so each solve starts with the last one's.
+"""
 
 from collections.abc import Callable
 
@@ -7,66 +11,90 @@ from numpy.linalg import norm
 
 from cutfeec.arrays import Floats
 from cutfeec.linalg.operators import Map
+from cutfeec.linalg.vectors import add_multiple
 from cutfeec.runtime import progress_bar
 
 MAX_STEPS = 400
-_RESTART = 80
+_ROOM = 80  # for directions; when it is full, all are dropped
 _PATIENCE = 25  # steps in which the residual must halve
 
 
-def gmres(
-    times: Map, right_side: Floats, precondition: Map, tolerance: float
-) -> tuple[Floats, int, bool]:
-    """The last iterate, the steps taken, and whether its residual is near `tolerance`."""
-    solution, residual, steps = np.zeros_like(right_side), right_side, 0
-    initial = float(norm(right_side))
-    with progress_bar(f"solving for {len(residual):,} unknowns") as show:
+class Gmres:
+    """For one matrix, of this `size`. Directions are rounded to the `stored` type."""
 
-        def report(size: float) -> None:
-            done = np.log(initial / max(size, tolerance)) / np.log(initial / tolerance)
-            show(float(done), f"residual {size / initial:.0e}")
+    def __init__(self, times: Map, precondition: Map, size: int, stored: type = float) -> None:
+        self._times, self._precondition = times, precondition
+        # Rows cost no memory until they are written. A directions' = images' triangle.
+        self._directions: Floats = np.empty((_ROOM, size), stored)
+        self._images = np.empty((_ROOM, size))
+        self._triangle, self._count = np.zeros((_ROOM, _ROOM)), 0
 
-        while norm(residual) > tolerance and steps < MAX_STEPS:
-            correction, taken = _cycle(times, residual, precondition, tolerance, report)
-            remaining, steps = right_side - times(solution + correction), steps + taken
-            gain = norm(residual) / max(float(norm(remaining)), 1e-300)
-            if gain > 1:
-                solution, residual = solution + correction, remaining
-            if not gain > 2:
+    def solve(self, right_side: Floats, tolerance: float) -> tuple[Floats, int, bool]:
+        """The last iterate, the steps taken, and whether its residual is near `tolerance`."""
+        solution, residual, steps = np.zeros_like(right_side), right_side, 0
+        initial = float(norm(right_side))
+        if self._count > _ROOM // 2:
+            self._count = 0
+        with progress_bar(f"solving for {len(residual):,} unknowns") as show:
+
+            def report(size: float) -> None:
+                done = np.log(initial / max(size, tolerance)) / np.log(initial / tolerance)
+                show(float(done), f"residual {size / initial:.0e}")
+
+            while (size := float(norm(residual))) > tolerance and steps < MAX_STEPS:
+                correction, taken = self._cycle(residual / size, tolerance / size, size, report)
+                better = solution + size * correction
+                remaining, steps = right_side - self._times(better), steps + taken
+                gain = size / max(float(norm(remaining)), 1e-300)
+                if gain > 1:
+                    solution, residual = better, remaining
+                if not gain > 2:
+                    break
+        return solution, steps, bool(norm(residual) <= 10 * tolerance)
+
+    def _cycle(
+        self, residual: Floats, goal: float, unit: float, report: Callable[[float], None]
+    ) -> tuple[Floats, int]:
+        """For a residual of norm 1, which is overwritten."""
+        self._count %= _ROOM
+        amounts = list(self._take_overlaps(residual))
+        sizes, source = [float(norm(residual))], residual.copy()
+        while sizes[-1] > goal and self._count < _ROOM:
+            if (image := self._extend(self._precondition(source / norm(source)))) is None:
                 break
-    return solution, steps, bool(norm(residual) <= 10 * tolerance)
+            amounts.append(amount := float(image @ residual))
+            # Arnoldi's next vector. Unlike the residual, it is new even after a step with no gain.
+            source = add_multiple(image.copy(), -amount / sizes[-1] ** 2, residual)
+            sizes.append(float(norm(add_multiple(residual, -amount, image))))
+            report(unit * sizes[-1])
+            if len(sizes) > _PATIENCE and sizes[-1] > sizes[-_PATIENCE] / 2:
+                break
+        correction, count = np.zeros_like(residual), self._count
+        factors = np.linalg.solve(self._triangle[:count, :count], amounts)
+        for factor, direction in zip(factors, self._directions, strict=False):
+            add_multiple(correction, factor, direction)
+        return correction, len(sizes) - 1
 
+    def _extend(self, direction: Floats) -> Floats | None:
+        """Keep a direction, and return the new part of its image, of norm 1, if it has one."""
+        new = self._count
+        self._directions[new] = direction
+        image = self._times(self._directions[new].astype(float, copy=False))
+        self._triangle[:new, new] = self._take_overlaps(image)
+        self._triangle[new, new] = length = norm(image)
+        if not 0 < length < np.inf:
+            return None
+        image /= length
+        self._images[new], self._count = image, new + 1
+        return image
 
-def _cycle(
-    times: Map,
-    residual: Floats,
-    precondition: Map,
-    tolerance: float,
-    report: Callable[[float], None],
-) -> tuple[Floats, int]:
-    # Rows cost no memory until they are written.
-    basis, directions = np.empty((2, _RESTART + 1, len(residual)))
-    hessenberg, target = np.zeros((_RESTART + 1, _RESTART)), np.zeros(_RESTART + 1)
-    target[0] = norm(residual)
-    basis[0], sizes = residual / target[0], [target[0]]
-    for step in range(1, _RESTART + 1):
-        directions[step - 1] = precondition(basis[step - 1])
-        image = times(directions[step - 1])
+    def _take_overlaps(self, vector: Floats) -> Floats:
+        """Remove the vector's parts along the images, and return their sizes."""
+        images, total = self._images[: self._count], np.zeros(self._count)
         for _ in range(2):
-            before, overlaps = norm(image), basis[:step] @ image
-            image -= overlaps @ basis[:step]
-            hessenberg[:step, step - 1] += overlaps
-            if norm(image) > 1e-3 * before:  # else too much has cancelled, so do it again
+            before, overlaps = norm(vector), images @ vector
+            vector -= overlaps @ images
+            total += overlaps
+            if norm(vector) > 1e-3 * before:  # else too much has cancelled, so do it again
                 break
-        hessenberg[step, step - 1] = length = norm(image)
-        if not np.isfinite(length):
-            return np.zeros_like(residual), step
-        orthogonal, triangle = np.linalg.qr(hessenberg[: step + 1, :step], mode="complete")
-        sizes.append(abs(orthogonal[0, -1]) * target[0])
-        report(sizes[-1])
-        stalled = step > _PATIENCE and sizes[-1] > sizes[-_PATIENCE] / 2
-        if sizes[-1] <= tolerance or stalled or not length:
-            break
-        basis[step] = image / length
-    amounts = np.linalg.lstsq(triangle[:step], target[0] * orthogonal[0, :step], rcond=1e-15)[0]
-    return amounts @ directions[:step], step
+        return total

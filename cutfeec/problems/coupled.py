@@ -6,7 +6,7 @@ import numpy as np
 
 from cutfeec.arrays import Floats
 from cutfeec.forms.complex import GhostComplex
-from cutfeec.linalg.gmres import gmres
+from cutfeec.linalg.gmres import Gmres
 from cutfeec.linalg.operators import Operator
 from cutfeec.linalg.splitting import Splitting, orthonormal
 from cutfeec.linalg.systems import System, Vector
@@ -60,17 +60,15 @@ class Coupled:
             blocks[name, name], weights[name] = Operator.of(own), constraint.row_weights
 
         @cache
-        def preconditioner() -> Preconditioner:
-            return self._preconditioner(system)
+        def solver() -> Gmres:
+            return self._gmres(system)
 
         def sweep(loads: Vector, tolerance: float) -> Vector:
-            precondition = preconditioner()
-            values, converged = self._by_gmres(system, precondition, loads, tolerance)
+            values, converged = self._solved(system, solver(), loads, tolerance)
             if converged or not self._single:
                 return values
             log.info("GMRES has stalled, so the layer is factorised in double precision")
-            del precondition
-            preconditioner.cache_clear()
+            solver.cache_clear()
             self._exact, self._single = None, False
             return sweep(loads, tolerance)
 
@@ -87,23 +85,30 @@ class Coupled:
             return bordered(system, self._exact, self.equation.borders())
         return sweep_then_layer(system, self._exact, self.equation, self._splitting, self._topology)
 
-    def _by_gmres(
-        self, system: System, precondition: Preconditioner, loads: Vector, tolerance: float
+    def _gmres(self, system: System) -> Gmres:
+        """For the system scaled on both sides by its row weights, which leaves it no unit."""
+        weights, precondition = system.joined(system.row_weights), self._preconditioner(system)
+        return Gmres(
+            lambda x: system.joined(system.apply(system.parted(x * weights))) * weights,
+            lambda r: system.joined(precondition(system.parted(r / weights))) / weights,
+            len(weights),
+            np.float32 if self._single else float,
+        )
+
+    def _solved(
+        self, system: System, solver: Gmres, loads: Vector, tolerance: float
     ) -> tuple[Vector, bool]:
         if self.direct:  # one step gains this much, and the caller refines
             tolerance = max(tolerance, 100 * SHIFT)
         weights = system.joined(system.row_weights)
         right_side = system.joined(loads) * weights
-        values, steps, converged = gmres(
-            lambda x: system.joined(system.apply(system.parted(x))) * weights,
-            right_side,
-            lambda r: system.joined(precondition(system.parted(r / weights))),
-            tolerance * float(np.linalg.norm(right_side)),
+        values, steps, converged = solver.solve(
+            right_side, tolerance * float(np.linalg.norm(right_side))
         )
         if not self.direct:
             log.info("solved for %d unknowns with multipliers in %d iterations", len(values), steps)
             self.iterations.append(steps)
-        return system.parted(values), converged
+        return system.parted(values * weights), converged
 
     def _first_guess(self, k: int) -> Floats:
         """The harmonic forms among those that satisfy the constraints exactly."""
