@@ -30,7 +30,7 @@ _INNER_TOLERANCE = 0.1
 def near_constraints(spaces: GhostComplex, constraints: Mapping[str, Constraint]) -> Indices:
     """The constraints' cells, and all that touch them. With less overlap, the steps soar.
 
-    Where a held part ends, solutions are singular, and one more ring saves a third of the steps.
+    Where a held part ends, solutions are singular, and two more rings save a third of the steps.
     """
     corners, boundary = spaces.domain.mesh.cells, spaces.domain.boundary.owner
 
@@ -42,7 +42,8 @@ def near_constraints(spaces: GhostComplex, constraints: Mapping[str, Constraint]
 
     near = vertices(np.concatenate([constraint.cells for constraint in constraints.values()]))
     for own in (constraint.cells for constraint in constraints.values() if constraint.parts):
-        near |= vertices(around(vertices(own) & vertices(np.setdiff1d(boundary, own))))
+        ends = vertices(own) & vertices(np.setdiff1d(boundary, own))
+        near |= vertices(around(vertices(around(ends))))
     return around(near)
 
 
