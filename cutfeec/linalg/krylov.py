@@ -54,8 +54,6 @@ def conjugate_gradients(
             smoothed = precondition(residual)
             current = dot(residual, smoothed)
             enough = enough or current * (tolerance / initial) ** 2
-            if rough and current <= enough:
-                return Iterated(solution, step, too_slow=False)
             add_multiple(smoothed, current / previous, direction)
             direction = smoothed
             image = times(direction)
@@ -68,6 +66,8 @@ def conjugate_gradients(
             if not size < least and best is solution:
                 best = solution.copy()
             add_multiple(solution, current / curvature, direction)
+            if rough and current <= enough:
+                return Iterated(solution, step, too_slow=False)
             if size < least:
                 best, least, best_step = solution, size, step
             elif size > 1e4 * least:

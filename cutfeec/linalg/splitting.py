@@ -110,7 +110,7 @@ class Splitting:
         basis, weighted = self.harmonic(k)
         potential = np.zeros(self.complex.size(k - 1) if k else 0)
         amounts, rest = np.zeros(basis.shape[1]), functional
-        for attempt in range(3):
+        for attempt in range(1 if self._inner else 3):
             if k:
                 # The next solve takes `rest` as consistent, so this one is a hundred times tighter.
                 goal = 0.01 * self.goal(functional, rest, tolerance)
@@ -145,13 +145,14 @@ class Splitting:
         whole = float(norm(functional))
         return max(tolerance * min(whole, 100 * float(norm(rest))), 100 * ROUND_OFF * whole)
 
-    def with_codifferential(self, k: int, form: Floats, wanted: Floats, scale: float) -> Floats:
-        """`form` plus an exact form, such that  D' M form = wanted  to the residual `scale`."""
+    def with_codifferential(
+        self, k: int, form: Floats, wanted: Floats, tolerance: float, given: Floats
+    ) -> Floats:
+        """`form` plus an exact form, such that  D' M form = wanted,  a part of the `given` load."""
         derivative, weighted = self.complex.derivative(k - 1), self.complex.mass_times(k, form)
-        tolerance = max(scale, 30 * ROUND_OFF * float(norm(weighted)))
-        return form + derivative @ self.potential(
-            k - 1, wanted - derivative.T @ weighted, tolerance
-        )
+        size = float(norm(weighted))
+        goal = max(tolerance * max(float(norm(given)), 0.01 * size), 30 * ROUND_OFF * size)
+        return form + derivative @ self.potential(k - 1, wanted - derivative.T @ weighted, goal)
 
     def with_harmonic_part(self, k: int, form: Floats, amounts: Floats) -> Floats:
         basis, weighted = self.harmonic(k)

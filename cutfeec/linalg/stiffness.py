@@ -46,7 +46,7 @@ class StiffnessSolver:
         solution, steps = np.zeros(len(functional)), 0
         while True:
             solution, rest = self._improved(functional, solution)
-            if np.linalg.norm(rest) <= tolerance:
+            if np.linalg.norm(rest) <= (0 if rough else tolerance):
                 return solution, steps
             done = conjugate_gradients(
                 self._times, rest, self._second_half, tolerance, self._patience, rough

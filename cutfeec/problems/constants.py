@@ -45,7 +45,8 @@ def _coexact_inverse(spaces: Discretisation, k: int) -> Callable[[Floats], Float
         _, amounts, rest = splitting.split(k, functional, TOLERANCE)
         form = splitting.potential(k, rest, 0)
         if k:
-            form = splitting.with_codifferential(k, form, np.zeros(spaces.size(k - 1)), 0)
+            zeros = np.zeros(spaces.size(k - 1))
+            form = splitting.with_codifferential(k, form, zeros, 0, zeros)
         return splitting.with_harmonic_part(k, form, np.zeros_like(amounts))
 
     return solve

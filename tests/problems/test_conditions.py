@@ -221,3 +221,10 @@ def test_the_end_of_a_held_part_costs_few_steps():
         for held in (HALF, [{"type": "essential", "data": "exact"}])
     )
     assert sum(half) <= 1.3 * sum(whole)
+
+
+def test_an_inner_solve_is_not_skipped_for_a_residual_that_only_looks_small():
+    """Above order 1, the exact solve on the cut cells leaves little residual, but much error."""
+    spaces = cf.discretise(off_centre_ball(3), cube(3, 12), order=2)
+    keys = {"exact": {"eta": smooth_form(3, 0)}, "conditions": HALF, "solver": "iterative"}
+    assert sum(cf.solve_hodge_laplace(spaces, 0, **keys).iterations[0]) < 25

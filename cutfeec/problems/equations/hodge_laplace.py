@@ -11,7 +11,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.linalg import norm
 from numpy.typing import ArrayLike
 
 from cutfeec.arrays import Floats
@@ -109,8 +108,7 @@ class HodgeLaplace(Equation):
             sigma -= splitting.harmonic(k - 1)[0] @ closed
             if k > 1:
                 sigma -= spaces.derivative(k - 2) @ below
-            scale = tolerance * max(norm(known), 0.01 * norm(spaces.mass_times(k, eta)))
-            eta = splitting.with_codifferential(k, eta, wanted, float(scale))
+            eta = splitting.with_codifferential(k, eta, wanted, tolerance, known)
             result["sigma"] = sigma
         return result | {"eta": splitting.with_harmonic_part(k, eta, loads["lambda"])}
 

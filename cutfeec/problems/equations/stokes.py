@@ -11,7 +11,6 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
-from numpy.linalg import norm
 from numpy.typing import ArrayLike
 
 from cutfeec.errors import InputError, format_point
@@ -109,8 +108,7 @@ class Stokes(Equation):
         p, amounts, rest = splitting.split(1, loads["u"], tolerance)
         u = splitting.potential(1, rest, splitting.goal(loads["u"], rest, tolerance))
         _, divergence, wanted = splitting.split(0, loads["p"], tolerance)
-        scale = tolerance * max(norm(loads["p"]), 0.01 * norm(splitting.complex.mass_times(1, u)))
-        u = splitting.with_codifferential(1, u, wanted, float(scale))
+        u = splitting.with_codifferential(1, u, wanted, tolerance, loads["p"])
         return {
             "u": splitting.with_harmonic_part(1, u, loads["lambda"]),
             "p": splitting.with_harmonic_part(0, p, loads["divergence"]),
