@@ -9,6 +9,7 @@ from scipy import sparse
 from cutfeec.arrays import Floats, Indices, Sparse
 from cutfeec.forms.data import GivenForm
 from cutfeec.forms.exterior import hodge_star, wedge_signs
+from cutfeec.forms.field import Field
 from cutfeec.forms.polynomials import PolynomialForms
 from cutfeec.forms.space import Space
 from cutfeec.geometry.domain import CutDomain, Patches
@@ -32,7 +33,7 @@ class Multipliers:
         def local(batch: Batch) -> list[tuple[Floats, Indices, Indices]]:
             own = np.searchsorted(self.cells, batch.cells)
             psi = _basis_values(self.space, tests, own, batch.barycentric)
-            wedged = np.einsum("mabq,mfbq->mfaq", self._kernel(batch), psi)
+            wedged = np.einsum("mabq,mfbq->mfaq", self._kernel(batch, batch.weights), psi)
             sides = [(1, batch.cells, batch.barycentric)]
             if across is not None:
                 cells = across[batch.patches]
@@ -65,7 +66,7 @@ class Multipliers:
         def local(batch: Batch) -> tuple[Indices, Floats]:
             own = np.searchsorted(self.cells, batch.cells)
             values = form(batch.points, self.domain.material_of(batch.cells))
-            weighted = np.einsum("mabq,amq->bmq", self._kernel(batch), values)
+            weighted = np.einsum("mabq,amq->bmq", self._kernel(batch, batch.weights), values)
             return self.space.dofs(tests, own), self.space.tested(
                 tests, weighted, own, batch.barycentric
             )
@@ -75,12 +76,18 @@ class Multipliers:
             np.add.at(result, dofs.ravel(), sums.ravel())
         return result
 
-    def _kernel(self, batch: Batch) -> Floats:
-        """(m, components of v, components of psi, Q), with the weights."""
+    def density(self, coefficients: Floats, batch: Batch) -> Floats:
+        """(C, m, Q): its integral against a form is `load(form) @ coefficients`."""
+        own = np.searchsorted(self.cells, batch.cells)
+        psi = Field(self.space, coefficients).values(own, batch.barycentric)
+        return np.einsum("mabq,bmq->amq", self._kernel(batch, 1.0), psi)
+
+    def _kernel(self, batch: Batch, weights: Floats | float) -> Floats:
+        """(m, components of v, components of psi, Q)"""
         assert batch.normals is not None
         n = self.domain.dimension
         signs = wedge_pairing(n, n - 1 - self.space.form_degree)
-        return np.einsum("iab,imq->mabq", signs, batch.normals * batch.weights)
+        return np.einsum("iab,imq->mabq", signs, batch.normals * weights)
 
 
 @cache

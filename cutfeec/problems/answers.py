@@ -8,12 +8,11 @@ import numpy as np
 from cutfeec.arrays import Floats, Indices
 from cutfeec.errors import InputError, format_point
 from cutfeec.forms.complex import GhostComplex
-from cutfeec.forms.data import GivenForm
 from cutfeec.forms.field import Field
 from cutfeec.forms.loads import normal_trace
 from cutfeec.geometry.domain import CutDomain
 from cutfeec.geometry.owners import depths, owners
-from cutfeec.geometry.quadrature import Batch, boundary_batches
+from cutfeec.geometry.quadrature import Batch, boundary_batches, map_batches
 from cutfeec.linalg.systems import Vector
 from cutfeec.problems.conditions import Part
 from cutfeec.problems.constraints import Constraint, on_boundary
@@ -29,36 +28,33 @@ class PartReadings:
     constraints: Mapping[str, Constraint]
     unknowns: Vector
 
-    def integral(self, integrand: Callable[[Batch], Floats]) -> float:
-        """Of values (m, Q) over the part."""
+    def integral(self, integrand: Callable[[Batch], Floats]) -> Floats:
+        """Of values (..., m, Q) over the part."""
         batches = boundary_batches(
             self.spaces.domain, max(self.spaces.orders) + 2, self.part.patches
         )
-        return float(sum((integrand(b) * b.weights).sum() for b in (make() for make in batches)))
+        sums = map_batches(lambda b: (integrand(b) * b.weights).sum(axis=(-2, -1)), batches)
+        return np.sum(list(sums), axis=0)
 
-    def reaction(self, unknown: str, datum: str, test: GivenForm) -> float:
-        """The boundary term of an unknown's row: the normal trace of `datum`, against `test`.
+    def reaction(self, unknown: str, datum: str, batch: Batch) -> Floats:
+        """(C, m, Q), the boundary term of an unknown's row: the normal trace of `datum`.
 
         Where the unknown is held, its multiplier stands for that trace. So the parts' values
         balance the source exactly, and converge faster than the derivative of a field does.
         """
-        condition, domain = self.part.condition, self.spaces.domain
+        condition, name = self.part.condition, on_boundary(unknown)
         if unknown in condition.type.tangential:
-            multipliers = self.constraints[on_boundary(unknown)].multipliers
-            return -float(
-                multipliers.load(test, self.part.patches) @ self.unknowns[on_boundary(unknown)]
-            )
-        if datum not in condition.data:
-            return 0.0
-        form = condition.data[datum]
+            return -self.constraints[name].multipliers.density(self.unknowns[name], batch)
+        if (form := condition.data.get(datum)) is None:
+            return np.zeros((1, *batch.weights.shape))
         if weight := self.spaces.weights.get(form.degree):
             form = form.weighted(weight.form)
+        values = form(batch.points, self.spaces.domain.material_of(batch.cells))
+        return normal_trace(form.degree, values, batch)
 
-        def integrand(batch: Batch) -> Floats:
-            values = form(batch.points, domain.material_of(batch.cells))
-            return (normal_trace(form.degree, values, batch) * test(batch.points)).sum(axis=0)
-
-        return self.integral(integrand)
+    def flux(self, unknown: str, datum: str) -> float:
+        """The whole `reaction` of a 0-form."""
+        return float(self.integral(lambda batch: self.reaction(unknown, datum, batch)[0]))
 
 
 def probe_cells(domain: CutDomain, points: Floats) -> Indices:

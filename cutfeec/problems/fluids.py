@@ -8,11 +8,9 @@ import numpy as np
 
 from cutfeec.arrays import Floats, Indices
 from cutfeec.errors import InputError
-from cutfeec.expressions.derivatives import ZERO
-from cutfeec.expressions.graph import coordinate
 from cutfeec.forms.assembly import assemble
 from cutfeec.forms.complex import GhostComplex
-from cutfeec.forms.data import GivenForm, constant_form, symbolic_form
+from cutfeec.forms.data import constant_form, symbolic_form
 from cutfeec.forms.element import element
 from cutfeec.forms.exterior import proxy_matrix
 from cutfeec.forms.field import Field
@@ -62,7 +60,7 @@ def _given_speed(spaces: GhostComplex, part: Part) -> float:
     if (u := part.condition.data.get("u")) is None:
         return 0.0
     readings = PartReadings(spaces, part, {}, {}, {})
-    return readings.integral(lambda batch: np.linalg.norm(u(batch.points), axis=0))
+    return float(readings.integral(lambda batch: np.linalg.norm(u(batch.points), axis=0)))
 
 
 def force_and_torque(part: PartReadings) -> dict[str, Any]:
@@ -73,29 +71,19 @@ def force_and_torque(part: PartReadings) -> dict[str, Any]:
     n, viscosity = part.spaces.dimension, viscosity_of(part.spaces)
     gradient = _velocity_gradient(part)
 
-    def work(motion: GivenForm) -> float:
-        def integrand(batch: Batch) -> Floats:
-            assert batch.normals is not None
-            pressure = part.fields["p"].values(batch.cells, batch.barycentric)
-            slopes = gradient(batch)  # [j, i] is the derivative of u_j along axis i
-            along = np.einsum("jimq,jmq->imq", slopes, batch.normals) - batch.normals * np.trace(
-                slopes
-            )
-            return ((pressure * batch.normals - 2 * viscosity * along) * motion(batch.points)).sum(
-                axis=0
-            )
+    def moments(batch: Batch) -> Floats:
+        assert batch.normals is not None
+        normals, points = batch.normals, batch.points
+        pressure = part.fields["p"].values(batch.cells, batch.barycentric)
+        slopes = gradient(batch)  # [j, i] is the derivative of u_j along axis i
+        along = np.einsum("jimq,jmq->imq", slopes, normals) - normals * np.trace(slopes)
+        load = pressure * normals - 2 * viscosity * along - part.reaction("u", "curl_u", batch)
+        turning = [points[i] * load[j] - points[j] * load[i] for i, j in combinations(range(n), 2)]
+        return np.concatenate([load, turning])
 
-        return part.integral(integrand) - part.reaction("u", "curl_u", motion)
-
-    torque = proxy_matrix(n, 2) @ [work(_rotation(n, *axes)) for axes in combinations(range(n), 2)]
-    force = [work(constant_form(direction, n, 1)) for direction in np.eye(n).tolist()]
-    return {"force": force, "torque": float(torque[0]) if n == 2 else torque.tolist()}
-
-
-def _rotation(n: int, first: int, second: int) -> GivenForm:
-    components = [ZERO] * n
-    components[first], components[second] = -coordinate(second), coordinate(first)
-    return symbolic_form(components, n, 1, "")
+    force, torque = np.split(part.integral(moments), [n])
+    torque = proxy_matrix(n, 2) @ torque
+    return {"force": force.tolist(), "torque": float(torque[0]) if n == 2 else torque.tolist()}
 
 
 def _velocity_gradient(part: PartReadings) -> Callable[[Batch], Floats]:

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cutfeec.arrays import Floats
-from cutfeec.forms.data import FormLike, GivenForm, constant_form
+from cutfeec.forms.data import FormLike, GivenForm
 from cutfeec.forms.exterior import proxy_matrix
 from cutfeec.forms.loads import volume_load
 from cutfeec.forms.norms import Measurement, measure
@@ -158,7 +158,7 @@ class HodgeLaplace(Equation):
         """The outward flux of c grad eta for 0-forms, and of grad(b eta) / a for n-forms."""
         n = self.dimension
         if self.form_degree == 0:
-            return {"flux": part.reaction("eta", "d_eta", constant_form([1], n, 0))}
+            return {"flux": part.flux("eta", "d_eta")}
         if self.form_degree < n:
             return {}
 
@@ -169,7 +169,7 @@ class HodgeLaplace(Equation):
                 "ia,imq,amq->mq", wedge_pairing(n, n - 1)[..., 0], batch.normals, sigma
             )
 
-        return {"flux": -part.integral(trace)}
+        return {"flux": -float(part.integral(trace))}
 
 
 def solve_hodge_laplace(

@@ -145,8 +145,7 @@ class Stokes(Equation):
         return Results(fields, norms, errors, warnings)
 
     def answers(self, part: PartReadings) -> dict[str, Any]:
-        flux = part.reaction("p", "u", constant_form([1], self.dimension, 0))
-        return {"flux": flux} | force_and_torque(part)
+        return {"flux": part.flux("p", "u")} | force_and_torque(part)
 
     def _divergence_warnings(self, spaces: Discretisation) -> list[str]:
         if "u" not in self.medium.exact:
