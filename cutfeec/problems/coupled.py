@@ -124,7 +124,11 @@ class Coupled:
         count = self.harmonic[k][0].shape[1]
         for _ in range(_INVERSE_ITERATIONS if count else 0):
             system = self.system()
-            solved = [system.solve({border: unit})[0] for unit in np.eye(count)]
+            starts = [system.completed({field: form}) for form in self.harmonic[k][0].T]
+            solved = [
+                system.solve({border: unit}, start)[0]
+                for unit, start in zip(np.eye(count), starts, strict=True)
+            ]
             forms = np.column_stack([unknowns[field] for unknowns in solved])
             moves = forms - self.harmonic[k][0]
             change = np.sqrt(abs((moves * self.spaces.mass_times(k, moves)).sum(axis=0)).max())
