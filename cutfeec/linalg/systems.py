@@ -22,6 +22,18 @@ def _sum(first: Vector, second: Vector) -> Vector:
     return {name: values + second[name] for name, values in first.items()}
 
 
+def symmetric_matrix(blocks: Mapping[tuple[str, str], Sparse], sizes: Mapping[str, int]) -> Sparse:
+    """From one of each mirrored pair. SciPy joins them quickly only if all are there, by rows."""
+
+    def block(row: str, column: str) -> Sparse:
+        if (row, column) in blocks:
+            return sparse.csr_array(blocks[row, column])
+        mirror = blocks.get((column, row))
+        return sparse.csr_array((sizes[row], sizes[column]) if mirror is None else mirror.T)
+
+    return sparse.block_array([[block(i, j) for j in sizes] for i in sizes], format="csr")
+
+
 @dataclass(eq=False)
 class System:
     """`blocks` holds one of each mirrored pair. A right side may leave out its zero parts.
@@ -51,11 +63,9 @@ class System:
 
     def matrix(self) -> Sparse:
         """The whole matrix, with the unknowns in the order of `row_weights`."""
-        given = {place: block.matrix() for place, block in self.blocks.items()}
-        blocks = {(column, row): block.T for (row, column), block in given.items()} | given
-        names = list(self.row_weights)
-        return sparse.block_array(
-            [[blocks.get((i, j)) for j in names] for i in names], format="csr"
+        return symmetric_matrix(
+            {place: block.matrix() for place, block in self.blocks.items()},
+            {name: len(weights) for name, weights in self.row_weights.items()},
         )
 
     def completed(self, parts: Mapping[str, Floats]) -> Vector:

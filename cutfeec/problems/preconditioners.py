@@ -14,7 +14,7 @@ from cutfeec.arrays import Indices, Mask, distinct
 from cutfeec.forms.complex import GhostComplex
 from cutfeec.linalg.direct import Factorisation
 from cutfeec.linalg.splitting import Splitting
-from cutfeec.linalg.systems import System, Vector
+from cutfeec.linalg.systems import System, Vector, symmetric_matrix
 from cutfeec.mesh.rows import touching
 from cutfeec.problems.constraints import Constraint
 from cutfeec.problems.equation import Equation
@@ -79,16 +79,14 @@ class ExactPart:
             sizes = system.row_weights[name][chosen[name]] ** -2
             shift = sparse.diags_array((-SHIFT if unknown.is_potential else SHIFT) * sizes)
             blocks[name, name] = blocks[name, name] + shift if (name, name) in blocks else shift
-        blocks = {(column, row): block.T for (row, column), block in blocks.items()} | blocks
-        rows = [[blocks.get((row, column)) for column in chosen] for row in chosen]
         log.info("factorising %d unknowns with multipliers", sum(map(len, chosen.values())))
         # A closed form has no pivot until its potential, on the same face, is eliminated with it.
         corners = [spaces.space(u.degree).corners(chosen[name]) for name, u in fields.items()]
         for name in system.auxiliary:
             own = constraints[name].multipliers.space.corners(chosen[name])
             corners.append(own + max(map(np.max, corners)) + 1)
-        matrix = sparse.block_array(rows, format="csr")
-        del rows, blocks
+        matrix = symmetric_matrix(blocks, {name: len(dofs) for name, dofs in chosen.items()})
+        del blocks
         self._factors = Factorisation(
             matrix, definite=False, corners=np.vstack(corners), single=single
         )
