@@ -30,6 +30,7 @@ from cutfeec.geometry.domain import CutDomain, Patches, joined_patches, rows_of
 from cutfeec.geometry.layers import layer_cells, uncut
 from cutfeec.geometry.quadrature import Batch, boundary_measure, volume_batches
 from cutfeec.geometry.stabilisation import Stabilisation
+from cutfeec.problems.balance import softening
 from cutfeec.problems.conditions import Part
 from cutfeec.problems.terms import Unknown
 
@@ -172,10 +173,10 @@ def _compliance(
     At an interface it goes with the smaller weight; with the larger, convergence stalls.
     """
     # The multiplier of a field is a weighted derivative of it; that of a potential, an integral.
-    weights = spaces.factors(unknown.degree + (not unknown.is_potential))
-    unit = (spaces.length / 2) ** -2 if unknown.is_potential else 1.0
-    if weights is None:
-        return np.full(len(cells), unit)
+    weights, unit = spaces.factors(unknown.degree + (not unknown.is_potential)), 1.0
+    weights = np.ones(len(spaces.domain.mesh.cells)) if weights is None else weights
+    if unknown.is_potential:
+        weights, unit = weights * softening(spaces, unknown.degree + 1), (spaces.length / 2) ** -2
     if across is None:
         return unit / weights[cells]
     corners, least = spaces.domain.mesh.cells, np.full(spaces.domain.complex.counts[0], np.inf)
