@@ -1,5 +1,6 @@
 """The system of an equation together with its constraints, and its harmonic forms."""
 
+from collections.abc import Mapping
 from functools import cache
 
 import numpy as np
@@ -10,6 +11,7 @@ from cutfeec.linalg.gmres import Gmres
 from cutfeec.linalg.operators import Operator
 from cutfeec.linalg.splitting import Splitting, orthonormal
 from cutfeec.linalg.systems import System, Vector
+from cutfeec.problems import balance
 from cutfeec.problems.constraints import Constraint
 from cutfeec.problems.equation import Equation
 from cutfeec.problems.preconditioners import (
@@ -24,11 +26,12 @@ from cutfeec.problems.terms import Terms
 from cutfeec.problems.topology import Topology
 from cutfeec.runtime import log
 
-_INVERSE_ITERATIONS = 8
-
 
 class Coupled:
-    """`harmonic[k]` is (H, M H), and `iterations` lists the GMRES steps of each solve."""
+    """`harmonic[k]` is (H, M H), and `iterations` lists the GMRES steps of each solve.
+
+    The harmonic forms of the degrees in `known` are taken from there.
+    """
 
     def __init__(
         self,
@@ -37,6 +40,7 @@ class Coupled:
         constraints: dict[str, Constraint],
         topology: Topology,
         direct: bool,
+        known: Mapping[int, Floats],
     ) -> None:
         self.equation, self.spaces, self.constraints = equation, spaces, constraints
         self.direct, self._topology = direct, topology
@@ -45,9 +49,14 @@ class Coupled:
         # That halves the largest use of memory. At higher orders it is too coarse.
         self._single = not direct and spaces.dimension > 2 and max(spaces.orders) == 1
         self.iterations: list[int] = []
-        self.harmonic = {k: orthonormal(spaces, k, self._first_guess(k)) for k in topology.kept}
-        for name, field in equation.borders().items():
-            self._improve_harmonic_forms(name, field)
+        self.harmonic = {
+            k: orthonormal(spaces, k, known[k] if k in known else self._first_guess(k))
+            for k in topology.kept
+        }
+        for border, field in equation.borders().items():
+            k = equation.unknowns()[field].degree
+            if k not in known and topology.kept[k].any():
+                self.harmonic[k] = orthonormal(spaces, k, self._least_energy(k, border, field))
         self.iterations = []
 
     def system(self) -> System:
@@ -72,7 +81,10 @@ class Coupled:
             self._exact, self._single = None, False
             return sweep(loads, tolerance)
 
-        system = System(blocks, weights, sweep, self.direct, terms.advice, list(self.constraints))
+        advice = terms.advice
+        if not advice and balance.has_soft_exact_forms(self.spaces, self.equation.form_degree):
+            advice = f"The weights are far apart. {balance.ADVICE}"
+        system = System(blocks, weights, sweep, self.direct, advice, list(self.constraints))
         return system
 
     def _preconditioner(self, system: System) -> Preconditioner:
@@ -117,24 +129,15 @@ class Coupled:
             return np.empty((self.spaces.size(k), 0))
         return self._topology.relative.injection(k) @ self._splitting.harmonic(k)[0][:, kept]
 
-    def _improve_harmonic_forms(self, border: str, field: str) -> None:
-        """They are null vectors only up to the discretisation error, so use inverse iteration.
-        With no load but on the border, the solution is the next iterate."""
-        k = self.equation.unknowns()[field].degree
-        count = self.harmonic[k][0].shape[1]
-        for _ in range(_INVERSE_ITERATIONS if count else 0):
-            system = self.system()
-            starts = [system.completed({field: form}) for form in self.harmonic[k][0].T]
-            solved = [
-                system.solve({border: unit}, start)[0]
-                for unit, start in zip(np.eye(count), starts, strict=True)
-            ]
-            forms = np.column_stack([unknowns[field] for unknowns in solved])
-            moves = forms - self.harmonic[k][0]
-            change = np.sqrt(abs((moves * self.spaces.mass_times(k, moves)).sum(axis=0)).max())
-            # The border's own unknowns are the eigenvalues, which set the rate of convergence.
-            eigenvalues = np.array([unknowns[border] for unknowns in solved])
-            rate = np.abs(eigenvalues / system.row_weights[border] ** 2).max()
-            self.harmonic[k] = orthonormal(self.spaces, k, forms)
-            if change * min(rate, 1) < 1e-8:
-                break
+    def _least_energy(self, k: int, border: str, field: str) -> Floats:
+        """The forms of least energy that have the same products with the guesses as these do.
+
+        True harmonic forms have none, so this one step removes the guesses' error. More steps
+        would lead to the lowest eigenforms, which need not be the harmonic ones.
+        """
+        system, guesses = self.system(), self.harmonic[k][0].T
+        solved = [
+            system.solve({border: unit}, system.completed({field: guess}))[0]
+            for unit, guess in zip(np.eye(len(guesses)), guesses, strict=True)
+        ]
+        return np.column_stack([unknowns[field] for unknowns in solved])

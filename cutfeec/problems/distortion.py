@@ -9,6 +9,8 @@ from cutfeec.arrays import Floats, Mask, components
 from cutfeec.forms.complex import GhostComplex
 from cutfeec.forms.field import Field
 from cutfeec.forms.penalty import penalty_energy
+from cutfeec.linalg.systems import Vector
+from cutfeec.problems import balance
 from cutfeec.problems.constraints import Constraint
 from cutfeec.problems.modes import Modes
 
@@ -49,6 +51,28 @@ def solution_warnings(
     return [
         f"The ghost penalty distorts the solution: it holds {penalty / whole:.0%} of the energy, "
         f"where the true solution has none. Use {CURE}, or a finer mesh."
+    ]
+
+
+def multiplier_share(
+    spaces: GhostComplex, k: int, values: Vector, constraints: Mapping[str, Constraint]
+) -> float:
+    """Of a solution's energy, in their penalty. It is sought only where that can lock."""
+    if not constraints or not balance.has_soft_exact_forms(spaces, k):
+        return 0.0
+    held = sum(values[name] @ (own.penalty @ values[name]) for name, own in constraints.items())
+    sigma, eta = values["sigma"], values["eta"]
+    whole = held + sigma @ spaces.mass_times(k - 1, sigma) + eta @ spaces.stiffness_times(k, eta)
+    return float(held / (whole or 1))
+
+
+def locking_warnings(spaces: GhostComplex, k: int, share: float, what: str) -> list[str]:
+    if share <= VISIBLE_SHIFT or not balance.has_soft_exact_forms(spaces, k):
+        return []
+    return [
+        f"The weights are too far apart for this mesh: the multipliers' penalty holds {share:.0%} "
+        f"of the energy of {what}, where the true one has none. Use a higher order or a finer "
+        f"mesh. {balance.ADVICE}"
     ]
 
 

@@ -5,6 +5,7 @@ from functools import cached_property
 
 from cutfeec.arrays import Floats
 from cutfeec.errors import warn_all
+from cutfeec.forms.complex import GhostComplex
 from cutfeec.forms.field import Field
 from cutfeec.forms.loads import boundary_load
 from cutfeec.forms.weights import weight_on
@@ -12,11 +13,12 @@ from cutfeec.geometry.quadrature import boundary_measure
 from cutfeec.linalg.condition import Condition, estimate_condition
 from cutfeec.linalg.systems import System, Vector
 from cutfeec.problems.answers import PartReadings, probe_cells, probe_values
+from cutfeec.problems.balance import has_unlike_weights
 from cutfeec.problems.conditions import find_parts, ignored_data_warnings
 from cutfeec.problems.constraints import find_constraints
 from cutfeec.problems.coupled import Coupled
 from cutfeec.problems.discretisation import Discretisation
-from cutfeec.problems.distortion import solution_warnings
+from cutfeec.problems.distortion import locking_warnings, multiplier_share, solution_warnings
 from cutfeec.problems.equation import Equation, Solved
 from cutfeec.problems.preconditioners import near_constraints
 from cutfeec.problems.solution import Solution
@@ -71,7 +73,10 @@ class Posed:
 
     def prepared(self, direct: bool) -> Prepared:
         if self.constraints:
-            coupled = Coupled(self.equation, self.spaces, self.constraints, self.topology, direct)
+            known = self._harmonic_forms_apart(direct)
+            coupled = Coupled(
+                self.equation, self.spaces, self.constraints, self.topology, direct, known
+            )
             harmonic = {k: basis for k, (basis, _) in coupled.harmonic.items()}
             steps = {} if direct else {self.equation.form_degree: coupled.iterations}
             return Prepared(coupled.system(), harmonic, steps)
@@ -81,6 +86,18 @@ class Posed:
         degrees = [u.degree for u in self.equation.unknowns().values() if u.is_harmonic]
         harmonic = {k: splitting.harmonic(k)[0] for k in degrees}
         return Prepared(self.equation.system(splitting), harmonic, splitting.iterations)
+
+    def _harmonic_forms_apart(self, direct: bool) -> dict[int, Floats]:
+        """They depend on the weight of their own degree alone. With unlike weights beside it, the
+        soft modes would cost less than their discretisation error, and take their place."""
+        spaces, k, unknowns = self.spaces, self.equation.form_degree, self.equation.unknowns()
+        if not has_unlike_weights(spaces, k) or not self.topology.kept[k].any():
+            return {}
+        weights = dict.fromkeys((k - 1, k, k + 1), spaces.weights[k]) if k in spaces.weights else {}
+        even = GhostComplex(spaces.domain, spaces.orders, spaces.stabilisation, weights)
+        constraints = find_constraints(even, unknowns, self.parts)
+        topology = Topology(self.whole, even, unknowns, self.parts)
+        return {k: Coupled(self.equation, even, constraints, topology, direct, {}).harmonic[k][0]}
 
     def loads(self) -> Vector:
         spaces, loads = self.spaces, self.equation.loads(self.spaces)
@@ -123,6 +140,8 @@ class Posed:
             warnings += results.warnings + _round_off_warnings(prepared.system)
             if not results.errors:  # with an exact solution, they show what the penalty costs
                 warnings += solution_warnings(spaces, results.fields, results.norms)
+                share = multiplier_share(spaces, equation.form_degree, values, self.constraints)
+                warnings += locking_warnings(spaces, equation.form_degree, share, "the solution")
             parts = {
                 part.condition.name: {"measure": boundary_measure(spaces.domain, part.patches)}
                 | equation.answers(

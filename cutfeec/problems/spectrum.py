@@ -104,6 +104,9 @@ def compute_spectrum(
     warnings = distortion.spectrum_warnings(
         values, spurious[kept], mixed[kept], shifts[kept], is_auto
     )
+    held = np.diag(shares[2])[kept] * (~spurious[kept] & (values > 0))
+    worst = f"the mode at {values[held.argmax()]:.6g}"
+    warnings += distortion.locking_warnings(spaces, k, held.max(), worst)
     return Spectrum(
         eigenvalues=values,
         eigenforms=[spaces.field(k, modes.forms[:, i]) for i in kept],
