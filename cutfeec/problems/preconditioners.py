@@ -16,6 +16,7 @@ from cutfeec.linalg.direct import Factorisation
 from cutfeec.linalg.splitting import Splitting
 from cutfeec.linalg.systems import System, Vector, symmetric_matrix
 from cutfeec.mesh.rows import touching
+from cutfeec.problems.balance import softening
 from cutfeec.problems.constraints import Constraint
 from cutfeec.problems.equation import Equation
 from cutfeec.problems.terms import mode_lengths
@@ -25,6 +26,7 @@ from cutfeec.runtime import log
 Preconditioner = Callable[[Vector], Vector]
 SHIFT = 1e-9  # of the lowest eigenvalue: it keeps the factorised matrix from being singular
 _INNER_TOLERANCE = 0.1
+_YIELD = 0.1  # a fluid's compressibility in the layer, times its viscosity; 0.03 does as well
 
 
 def near_constraints(spaces: GhostComplex, constraints: Mapping[str, Constraint]) -> Indices:
@@ -50,7 +52,8 @@ def near_constraints(spaces: GhostComplex, constraints: Mapping[str, Constraint]
 class ExactPart:
     """The solve for the multipliers, and for the fields on some `cells`, or with None on all.
 
-    `single` keeps the factors in single precision.
+    `single` keeps the factors in single precision. On some cells the divergence is made softer:
+    else a flux into so thin a layer would have to run all along it.
     """
 
     def __init__(
@@ -76,6 +79,10 @@ class ExactPart:
             if row in chosen and column in chosen
         }
         for name, unknown in fields.items():
+            if unknown.is_potential and cells is not None:
+                share = _softness(spaces, unknown.degree) if (name, name) in blocks else _YIELD
+                mass = spaces.mass(unknown.degree)
+                blocks[name, name] = -share * mass[chosen[name]][:, chosen[name]]
             sizes = system.row_weights[name][chosen[name]] ** -2
             shift = sparse.diags_array((-SHIFT if unknown.is_potential else SHIFT) * sizes)
             blocks[name, name] = blocks[name, name] + shift if (name, name) in blocks else shift
@@ -98,6 +105,11 @@ class ExactPart:
         for (name, dofs), own in zip(self._chosen.items(), values, strict=False):
             result[name][dofs] = own
         return result
+
+
+def _softness(spaces: GhostComplex, k: int) -> float:
+    """For a potential's mass. Above degree 0 its closed part wants none, so go halfway."""
+    return float(softening(spaces, k + 1).min()) ** (0.5 if k else 1)
 
 
 def bordered(system: System, exact: ExactPart, borders: Mapping[str, str]) -> Preconditioner:
@@ -126,7 +138,7 @@ def bordered(system: System, exact: ExactPart, borders: Mapping[str, str]) -> Pr
 def sweep_then_layer(
     system: System, exact: ExactPart, equation: Equation, splitting: Splitting, topology: Topology
 ) -> Preconditioner:
-    """After the first step the residual vanishes on the layer, so one solve there is enough."""
+    """After the first step little residual is left on the layer, so one solve there is enough."""
     fields = equation.fields()
     into = {name: topology.relative.injection(unknown.degree) for name, unknown in fields.items()}
     # A potential's weight enters two solves in turn, and its contrast magnifies the first's error.
