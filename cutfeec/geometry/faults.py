@@ -22,15 +22,16 @@ def rim_warnings(domain: CutDomain) -> list[str]:
     ]
 
 
-def topology_warnings(domain: CutDomain, cure: str) -> list[str]:
+def topology_warnings(
+    domain: CutDomain, cure: str, effect: str = "The harmonic forms are those of the active mesh."
+) -> list[str]:
     if domain.betti == domain.physical_betti:
         return []
     holes = domain.mesh.points[hole_vertices(domain, one_will_do=True)]
     place = f" The mesh is too coarse near {format_point(holes[0])}." if len(holes) else ""
     return [
         f"The active mesh has another topology than the domain: its Betti numbers are "
-        f"{domain.betti}, the domain's {domain.physical_betti}.{place} The harmonic forms are "
-        f"those of the active mesh. {cure}"
+        f"{domain.betti}, the domain's {domain.physical_betti}.{place} {effect} {cure}"
     ]
 
 

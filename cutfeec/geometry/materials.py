@@ -82,7 +82,9 @@ def _cut(tree: Tree, recipe: Recipe) -> tuple[CutDomain, list[str]]:
     if isinstance(tree, Solid) and not tree.volume > 1e-9 * tree.area**1.5:
         raise EmptyShapeError
     result = Cutter(tree, recipe.geometry_order).cut(recipe.background)
-    warnings = result.domain.warnings
+    warnings = result.domain.warnings + faults.topology_warnings(
+        result.domain, "Use a finer mesh.", "Its fields then leak across a thin part of another."
+    )
     if result.sampled:
         warnings += faults.sampling_warnings(result.sampled, result.domain, "Use a finer mesh.")
     return result.domain, warnings
