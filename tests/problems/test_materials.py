@@ -140,3 +140,92 @@ def test_a_material_that_holds_nothing_is_refused():
         cf.solve_hodge_laplace(spaces, 0, source="x", materials=[{"name": "far", "where": "x + 2"}])
     with pytest.raises(cf.InputError, match=r"no materials\. Remove oil"):
         cf.solve_stokes(spaces, source=[0, 1], materials=[{"name": "oil", "where": "x"}])
+
+
+RING = "abs(hypot(x, y) - 0.6) - 0.33"
+TWO_WALLS = [{"where": where, "type": "essential"} for where in ("y + 0.7", "0.7 - y")]
+
+
+def in_iron(reluctivity, where="0.3 - x"):
+    return [{"name": "iron", "where": where, "coefficients": {"d_eta": reluctivity}}]
+
+
+@pytest.mark.parametrize("solver", ["direct", "iterative"])
+def test_soft_modes_do_not_take_the_place_of_the_harmonic_forms(solver):
+    """The weight c of d eta has no say in them, and none in c d eta, which the source fixes."""
+    spaces = cf.discretise(RING, cube(2, 30), order=2, stabilisation=AUTO)
+    keys = {"source": ["-y", "x"], "conditions": TWO_WALLS, "probes": [[0.6, 0]], "solver": solver}
+    air, iron = (cf.solve_hodge_laplace(spaces, 1, materials=in_iron(c), **keys) for c in (1, 1e-3))
+    assert iron.harmonic_forms == 2
+    assert iron.norms["harmonic"] == pytest.approx(air.norms["harmonic"], rel=0.03)
+    assert 1e-3 * iron.probes["d_eta"][0][0] == pytest.approx(air.probes["d_eta"][0][0], rel=0.03)
+
+
+def test_no_soft_mode_is_lost_among_the_harmonic_forms():
+    spaces = cf.discretise(RING, cube(2, 30), order=2, stabilisation=AUTO)
+    plain, soft = (
+        cf.spectrum(spaces, 1, 6, coefficients={"d_eta": c}, conditions=TWO_WALLS)
+        for c in (1, 1e-3)
+    )
+    coexact = plain.eigenvalues[np.array(plain.kinds) == "coexact"]
+    assert soft.eigenvalues[:4] == pytest.approx([0, 0, *(1e-3 * coexact[:2])], rel=0.03)
+
+
+def test_a_large_permeability_does_not_lock_the_field():
+    """With no current, H is the same in the iron as on the rim."""
+    spaces = cf.discretise(cf.ball(0.95), cube(2, 24), stabilisation=AUTO)
+    iron = in_iron(1e-6, "hypot((x - 0.2)/0.6, y/0.3) - 1")
+    keys = {"materials": iron, "boundary": {"d_eta": 1}, "probes": [[0.2, 0]]}
+    solution = cf.solve_hodge_laplace(spaces, 1, **keys)
+    assert solution.probes["d_eta"][0][0] == pytest.approx(1e6, rel=1e-3)
+
+
+@pytest.mark.parametrize("reluctivity", [1, 1e-4])
+def test_a_singular_maxwell_mode_scales_with_the_permeability(reluctivity):
+    """The L-shaped cavity, against Dauge's value."""
+    l_shape = "max(max(abs(x - 0.013), abs(y - 0.013)) - 0.9, min(x - 0.013, y - 0.013))"
+    spaces = cf.discretise(l_shape, cube(2, 40), stabilisation=AUTO)
+    keys = {"coefficients": {"d_eta": reluctivity}, "conditions": [{"type": "essential"}]}
+    (lowest,) = cf.spectrum(spaces, 1, 1, **keys).eigenvalues
+    assert lowest * 0.9**2 / reluctivity == pytest.approx(1.475622, rel=0.02)
+
+
+def test_exact_forms_that_are_too_soft_earn_a_warning_whose_cure_works():
+    spaces = cf.discretise(RING, cube(2, 30), stabilisation=AUTO)
+    keys = {"conditions": TWO_WALLS, "coefficients": {"d_eta": 100}}
+    with pytest.warns(cf.CutfeecWarning, match="too far apart.*the mode at.*coefficients.sigma"):
+        cf.spectrum(spaces, 1, 4, **keys)
+    with pytest.warns(cf.CutfeecWarning, match="too far apart.*the solution"):
+        cf.solve_hodge_laplace(spaces, 1, source=["x", "y"], **keys)
+    keys["coefficients"]["sigma"] = 0.01
+    assert not cf.spectrum(spaces, 1, 4, **keys).warnings
+
+
+def test_the_steps_in_iron_level_off_as_its_permeability_grows():
+    spaces = cf.discretise(off_centre_ball(3), cube(3, 16))
+    keys = {"exact": {"eta": smooth_form(3, 1)}, "solver": "iterative"}
+    mild, strong = (
+        cf.solve_hodge_laplace(spaces, 1, materials=in_iron(c), **keys).iterations[1]
+        for c in (1e-2, 1e-4)
+    )
+    assert sum(strong) <= 2 * sum(mild)
+
+
+def test_a_core_too_thin_for_the_mesh_earns_a_warning():
+    """The air's cells then fill the ring, and most of its flux is lost. By Ampere's law, H = r."""
+    keys = {
+        "materials": in_iron(1e-4, "hypot(hypot(x, y) - 0.5, z) - 0.2"),
+        "source": [0, 0, 2],
+        "boundary": {"d_eta": ["-y", "x", 0]},
+        "probes": [[0.5, 0, 0]],
+    }
+    coarse, fine = (
+        cf.discretise("hypot(x, y, z) - 0.9", cube(3, cells), stabilisation=AUTO)
+        for cells in (11, 18)
+    )
+    with pytest.warns(cf.CutfeecWarning) as caught:
+        cf.solve_hodge_laplace(coarse, 1, **keys)
+    assert any("leak across a thin part" in str(warning.message) for warning in caught)
+    solution = cf.solve_hodge_laplace(fine, 1, **keys)
+    assert not solution.warnings
+    assert solution.probes["d_eta"][0][1] == pytest.approx(0.5e4, rel=0.1)
