@@ -217,15 +217,15 @@ def test_a_core_too_thin_for_the_mesh_earns_a_warning():
         "materials": in_iron(1e-4, "hypot(hypot(x, y) - 0.5, z) - 0.2"),
         "source": [0, 0, 2],
         "boundary": {"d_eta": ["-y", "x", 0]},
-        "probes": [[0.5, 0, 0]],
     }
     coarse, fine = (
         cf.discretise("hypot(x, y, z) - 0.9", cube(3, cells), stabilisation=AUTO)
-        for cells in (11, 18)
+        for cells in (12, 24)
     )
     with pytest.warns(cf.CutfeecWarning) as caught:
         cf.solve_hodge_laplace(coarse, 1, **keys)
     assert any("leak across a thin part" in str(warning.message) for warning in caught)
     solution = cf.solve_hodge_laplace(fine, 1, **keys)
     assert not solution.warnings
-    assert solution.probes["d_eta"][0][1] == pytest.approx(0.5e4, rel=0.1)
+    moment = 2 * np.pi**2 * 0.5 * 0.2**2 * (0.5**2 + 0.75 * 0.2**2)  # of r^2, over the ring
+    assert solution.norms["d_eta"] == pytest.approx(1e4 * moment**0.5, rel=0.05)
