@@ -1,5 +1,6 @@
 """An equation on a domain: its materials cut, its parts found, its system solved and checked."""
 
+import gc
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -97,7 +98,9 @@ class Posed:
         even = GhostComplex(spaces.domain, spaces.orders, spaces.stabilisation, weights)
         constraints = find_constraints(even, unknowns, self.parts)
         topology = Topology(self.whole, even, unknowns, self.parts)
-        return {k: Coupled(self.equation, even, constraints, topology, direct, {}).harmonic[k][0]}
+        forms = Coupled(self.equation, even, constraints, topology, direct, {}).harmonic[k][0]
+        gc.collect()  # a system and its solver refer to each other, and hold the factors
+        return {k: forms}
 
     def loads(self) -> Vector:
         spaces, loads = self.spaces, self.equation.loads(self.spaces)
