@@ -83,7 +83,7 @@ def _cut(tree: Tree, recipe: Recipe) -> tuple[CutDomain, list[str]]:
         raise EmptyShapeError
     result = Cutter(tree, recipe.geometry_order).cut(recipe.background)
     warnings = result.domain.warnings + faults.topology_warnings(
-        result.domain, "Use a finer mesh.", "Its fields then leak across a thin part of another."
+        result.domain, "Use a finer mesh.", "Its fields can then leak across a thin gap."
     )
     if result.sampled:
         warnings += faults.sampling_warnings(result.sampled, result.domain, "Use a finer mesh.")
