@@ -80,9 +80,11 @@ class ExactPart:
         }
         for name, unknown in fields.items():
             if unknown.is_potential and cells is not None:
-                share = _softness(spaces, unknown.degree) if (name, name) in blocks else _YIELD
-                mass = spaces.mass(unknown.degree)
-                blocks[name, name] = -share * mass[chosen[name]][:, chosen[name]]
+                k, dofs = unknown.degree, chosen[name]
+                if (name, name) in blocks:
+                    blocks[name, name] = _softness(spaces, k) * blocks[name, name]
+                else:
+                    blocks[name, name] = -_YIELD * spaces.mass(k)[dofs][:, dofs]
             sizes = system.row_weights[name][chosen[name]] ** -2
             shift = sparse.diags_array((-SHIFT if unknown.is_potential else SHIFT) * sizes)
             blocks[name, name] = blocks[name, name] + shift if (name, name) in blocks else shift
